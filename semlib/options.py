@@ -86,6 +86,11 @@ class Options:
         return any(column is not None for column in (self.cluster, self.strata, self.weights))
 
     @property
+    def default_errors(self) -> str:
+        """Normal-theory errors ignore the sampling design, so with one they are not the default."""
+        return "robust" if self.survey or self.unit else "normal"
+
+    @property
     def lost(self) -> int:
         """What each group's n loses as the multiplier of tests and variances: 1 for n − 1, else 0."""
         return int(self.estimator != "ML" and not self.augmented)

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from semlib.display.tables import Report, formatted
+from semlib.display.tables import Report, Reported, formatted
 from semlib.errors import choose
 
 REPRODUCED, DIFFERS, NOT_CHECKABLE = VERDICTS = ("reproduced", "differs", "not checkable")
@@ -99,7 +99,7 @@ def within(figure: float, value: float, tolerance: float, relation: str = "=") -
     return bool(excess <= tolerance * (1 + 1e-9))
 
 
-class Ledger:
+class Ledger(Reported):
     """A list of claims that shows as a table of printed against recomputed figures."""
 
     def __init__(self, claims: Iterable[Claim]) -> None:
@@ -144,12 +144,6 @@ class Ledger:
         papers = ", ".join(dict.fromkeys(claim.paper for claim in self))
         tables = {papers: table if numbers else table.drop(columns="note")} if rows else {}
         return Report(title, alerts, tables=tables, notes=[f"[{i}] {note}" for note, i in numbers.items()])
-
-    def __repr__(self) -> str:
-        return repr(self._report())
-
-    def _repr_html_(self) -> str:
-        return self._report()._repr_html_()
 
 
 def shown(claim: Claim) -> tuple[str, str, str]:

@@ -12,7 +12,7 @@ from semlib.audit.figures import Figures
 from semlib.audit.study import Study
 from semlib.errors import SemWarning
 from semlib.fitting.entry import fit
-from semlib.fitting.result import Fit
+from semlib.fitting.result import Fit, analysis_of, reanalysed
 from semlib.inference.analysis import Analysis
 from semlib.options import Options
 from semlib.sample.batch import Sample
@@ -55,7 +55,7 @@ def refit(study: Study) -> Fit:
             {name: each.moments() for name, each in data.items()} if isinstance(data, dict) else data,
             **study.options,
         )
-    analysis = found._analysis
+    analysis = analysis_of(found)
     if study.n_minus_1 in (None, bool(analysis.options.lost)):
         return found
     given = {field.name: getattr(analysis.options, field.name) for field in fields(Options)}
@@ -64,9 +64,8 @@ def refit(study: Study) -> Fit:
         replace(group, target=_target(group.n, group.mean, group.cov, analysis, options))
         for group in analysis.sample.groups
     ]
-    notes = found.warnings[len(Fit(analysis, None, 0, ()).warnings) :]
     sample = replace(analysis.sample, groups=tuple(groups))
-    return Fit(Analysis(analysis.model, sample, options), found._rows, found.dropped, notes)
+    return reanalysed(found, Analysis(analysis.model, sample, options))
 
 
 def figures_at(study: Study, centre: Figures, inputs: Array) -> Array:

@@ -2,6 +2,7 @@
 
 import math
 import textwrap
+from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from html import escape
@@ -58,6 +59,19 @@ class Report:
             )
         parts += [f"<p>{escape(note)}</p>" for note in self.notes]
         return f'<div class="semlib-report tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+
+
+class Reported(ABC):
+    """A result that shows itself as a Report."""
+
+    @abstractmethod
+    def _report(self) -> Report: ...
+
+    def __repr__(self) -> str:
+        return repr(self._report())
+
+    def _repr_html_(self) -> str:
+        return self._report()._repr_html_()
 
 
 def _cells(table: pd.DataFrame) -> list[tuple[list[str], bool]]:

@@ -5,7 +5,7 @@ import pandas as pd
 
 from semlib.errors import SemError, warn
 from semlib.fitting.frames import statistics_table
-from semlib.fitting.result import Fit
+from semlib.fitting.result import Fit, analysis_of
 from semlib.inference.hypotheses import difference
 
 
@@ -31,4 +31,4 @@ def compare(first: Fit, second: Fit) -> pd.DataFrame:
         warn("One of the fits did not converge, so the comparison cannot be trusted.")
     general, restricted = sorted((first, second), key=lambda fit: fit.df)
     with np.errstate(all="ignore"):
-        return statistics_table(difference(restricted._analysis, general._analysis))
+        return statistics_table(difference(analysis_of(restricted), analysis_of(general)))

@@ -90,7 +90,7 @@ def fit(
     options = Options.from_keywords(keywords | unknown)
     specification = Specification(model, options)
     notes: list[str] = []
-    rows, dropped = None, 0
+    arrangement = None
     if moments := as_moments(data):
         table = specification.table(list(moments), have_means(moments, options))
         sample = from_moments(moments, table, options)
@@ -100,7 +100,6 @@ def fit(
         table = specification.table(group_labels(columns, options))
         arrangement = arrange(columns, specification.observed, table.groups, options)
         sample = from_cases(columns.values[None], arrangement, table, options)
-        rows, dropped = arrangement.rows, arrangement.dropped
         notes = doubts(data, table, arrangement, sample, options)
     sample.require_usable(table)
     with np.errstate(all="ignore"):
@@ -109,7 +108,7 @@ def fit(
         except MemoryError:
             raise SemError(f"There is not enough memory for {table.size:,} parameters.") from None
         require_start(analysis)
-        result = Fit(analysis, rows, dropped, notes)
+        result = Fit(analysis, arrangement, notes)
     for message in result.warnings:
         warn(message)
     return result

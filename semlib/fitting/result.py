@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Iterable, Sequence
 from concurrent.futures import Executor
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -18,6 +19,7 @@ from semlib.inference import goodness, hypotheses, measures, solution
 from semlib.inference.analysis import Analysis
 from semlib.inference.factors import Factors
 from semlib.inference.modification import modifications
+from semlib.sample.arrangement import Arrangement
 from semlib.sample.shape import mardia
 
 if TYPE_CHECKING:
@@ -46,15 +48,15 @@ class Fit:
         Cases used, rows dropped for missing values, degrees of freedom, and the optimiser's steps.
     """
 
-    def __init__(
-        self, analysis: Analysis, rows: list[Array] | None, dropped: int, notes: Sequence[str]
-    ) -> None:
-        self._analysis, self._table, self._rows = analysis, analysis.table, rows
+    def __init__(self, analysis: Analysis, arrangement: Arrangement | None, notes: Sequence[str]) -> None:
+        self._analysis, self._table = analysis, analysis.table
+        self._arrangement, self._notes = arrangement, notes
         self.converged = bool(analysis.solution.converged[0])
         self.identified = bool(analysis.identification.identified[0])
         self.admissible = bool(solution.admissible(analysis)[0])
         self.warnings = (*troubles(analysis, self.admissible), *notes)
-        self.n, self.dropped, self.df = analysis.sample.n, dropped, int(analysis.df[0])
+        self.n, self.df = analysis.sample.n, int(analysis.df[0])
+        self.dropped = arrangement.dropped if arrangement else 0
         self.iterations = int(analysis.solution.iterations[0])
 
     def __getitem__(self, name: str) -> float:
@@ -77,11 +79,10 @@ class Fit:
         return self.summary()._repr_html_()
 
     def _kind(self, se: Errors) -> str | Factors:
-        options = self._analysis.options
         if isinstance(se, Factors):
             return se
         if se is None:
-            return "robust" if options.survey or options.unit else "normal"
+            return self._analysis.options.default_errors
         if isinstance(se, str) and se.startswith("boot"):
             raise SemError(
                 "Bootstrap standard errors come from Python's fit.bootstrap(seed=...).estimates()."
@@ -148,7 +149,11 @@ class Fit:
         Raw data add `chisq.scaled`, `chisq.scaling.factor`, `cfi.robust`, `tli.robust` and `rmsea.robust`.
         The likelihood and its criteria are for ML alone; ULS has only the robust indices.
         """
-        return pd.Series(measures.fit_measures(self._analysis), dtype=float)
+        return pd.Series(self._measures, dtype=float)
+
+    @cached_property
+    def _measures(self) -> dict[str, float]:
+        return measures.fit_measures(self._analysis)
 
     @_quiet
     def summary(self, se: Errors = None) -> Report:
@@ -268,7 +273,8 @@ class Fit:
         (times (n − 1)/n with augmented moments, whose Γ̂ has divisor n − 1).
         """
         values = np.concatenate(goodness.influence(self._analysis), axis=1)[0]
-        return pd.Series(values, np.concatenate(self._rows or []), name="influence").sort_index()
+        assert self._arrangement is not None
+        return pd.Series(values, np.concatenate(self._arrangement.rows), name="influence").sort_index()
 
     @_quiet
     def wald(self, restrictions: str, se: Errors = None) -> pd.DataFrame:
@@ -349,3 +355,13 @@ class Fit:
         factors that are the same in every sample.
         """
         return robustness(self._analysis, normal, correlated, fixed)
+
+
+def analysis_of(fit: Fit) -> Analysis:
+    """The numerical core of a fit, for the rest of the library."""
+    return fit._analysis
+
+
+def reanalysed(fit: Fit, analysis: Analysis) -> Fit:
+    """The result of another analysis of the same rows."""
+    return Fit(analysis, fit._arrangement, fit._notes)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from semlib.algebra import Array
-from semlib.display.tables import Report
+from semlib.display.tables import Report, Reported
 from semlib.errors import SemError, did_you_mean, listing, warn
 from semlib.fitting.frames import parameter_columns
 from semlib.inference.analysis import Analysis
@@ -30,7 +30,7 @@ _EVIDENCE = (
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Robustness:
+class Robustness(Reported):
     """The result of `Fit.robustness`.
 
     Attributes
@@ -82,12 +82,6 @@ class Robustness:
         closing = _ASSUMED + _EVIDENCE * ("ratio" in table)
         notes = [f"χ²: {self.reason}", *footnotes, *self._notes, closing]
         return Report("Robustness to non-normality", self._alerts, facts, {"Parameters": table}, notes)
-
-    def __repr__(self) -> str:
-        return repr(self._report())
-
-    def _repr_html_(self) -> str:
-        return self._report()._repr_html_()
 
 
 def _shown(frame: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:

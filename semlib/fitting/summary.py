@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from semlib.display.tables import Report
+from semlib.display.tables import Report, Reported
 from semlib.inference.analysis import Analysis
 from semlib.inference.factors import Factors
 from semlib.inference.identification import sparse_directions
@@ -80,7 +80,7 @@ def _facts(fit: "Fit", analysis: Analysis) -> dict[str, object]:
 
 
 @dataclass(frozen=True, repr=False)
-class IdentificationReport:
+class IdentificationReport(Reported):
     """Which parameters trade off against which.
 
     `directions` has a column for each way to move the free parameters that leaves the implied moments where
@@ -107,12 +107,6 @@ class IdentificationReport:
         return Report(
             title, facts={"Parameters": self.parameters, "Rank of the Jacobian": self.rank}, tables=tables
         )
-
-    def __repr__(self) -> str:
-        return repr(self._report())
-
-    def _repr_html_(self) -> str:
-        return self._report()._repr_html_()
 
 
 def identification_report(analysis: Analysis) -> IdentificationReport:

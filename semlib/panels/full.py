@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from semlib.display.tables import Report
+from semlib.display.tables import Report, Reported
 from semlib.errors import SemError, choose, listing, warn
 from semlib.fitting.frames import parameter_columns, wald_columns
 from semlib.fitting.result import Fit
@@ -54,7 +54,7 @@ def linked_names(correlated: str | Iterable[str], options: Options, table: Table
     return names
 
 
-class FullFit:
+class FullFit(Reported):
     """The result of `full_likelihood`. `full["label"]` or `full["f [1] ~~ f [2]"]` is one estimate.
 
     Attributes
@@ -115,12 +115,6 @@ class FullFit:
         return Report(
             "Full likelihood", self.warnings, facts | {"Standard errors": "robust"}, {"Estimates": shown}
         )
-
-    def __repr__(self) -> str:
-        return repr(self._report())
-
-    def _repr_html_(self) -> str:
-        return self._report()._repr_html_()
 
 
 def _impossible(maximum: FullLikelihood) -> list[str]:

@@ -1,20 +1,19 @@
 """The results of many fits: each replication's, and their summary with Monte Carlo standard errors."""
 
-from abc import ABC, abstractmethod
 from collections import Counter
 
 import numpy as np
 import pandas as pd
 
 from semlib.algebra import Array
-from semlib.display.tables import Report
+from semlib.display.tables import Report, Reported
 from semlib.errors import SemError, choose, listing
 from semlib.fitting.frames import parameter_columns
 from semlib.model.table import Table
 from semlib.simulation.replications import FITTED, INADMISSIBLE
 
 
-class Replicated(ABC):
+class Replicated(Reported):
     """What a Monte Carlo study and a bootstrap share.
 
     Attributes
@@ -51,15 +50,6 @@ class Replicated(ABC):
         return pd.DataFrame(
             np.where(self._kept[:, None], values[:, self._varying], np.nan), self.status.index, names
         )
-
-    @abstractmethod
-    def _report(self) -> Report: ...
-
-    def __repr__(self) -> str:
-        return repr(self._report())
-
-    def _repr_html_(self) -> str:
-        return self._report()._repr_html_()
 
     def _facts(self) -> dict[str, object]:
         return {
