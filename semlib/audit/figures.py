@@ -7,6 +7,7 @@ import numpy as np
 
 from semlib.algebra import Array
 from semlib.audit.reported import NEED_CASES, NEED_ERRORS, Figure
+from semlib.blocks import Square
 from semlib.errors import SemError, did_you_mean, listing
 from semlib.fitting.frames import wald_columns
 from semlib.inference import goodness, measures, solution
@@ -58,7 +59,7 @@ class Figures:
         return self._wald[kind]
 
     @cached_property
-    def _cov(self) -> Array:
+    def _cov(self) -> Square:
         analysis = self.analysis
         if self.se == "observed":
             bounds = analysis.minimum.constraints

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import linalg
 
 from semlib.algebra import Array, outer
+from semlib.blocks import dense, rescaled, unit_scale
 from semlib.errors import SemError
 from semlib.estimation.scoring import TOLERANCE, Function, Solution
 from semlib.estimation.steps import Constraints
@@ -26,14 +27,12 @@ def fletcher_powell(
             "The Fletcher–Powell optimizer takes no constraints with ==, < or >. Use the default optimizer, "
             "or write the constraint into the model with shared labels or a MatrixModel's expressions."
         )
-    count = len(start)
-    flags, counts = np.zeros(count, dtype=bool), np.zeros(count, dtype=int)
-    solution = Solution(start.copy(), np.full(count, np.inf), flags, counts, 0 * start, 0 * start)
-    for member, row in enumerate(range(count) if rows is None else rows):
+    solution = Solution.unmoved(start)
+    for member, row in enumerate(range(len(start)) if rows is None else rows):
 
         def at(theta: Array, row: int = row) -> Point:
             value, gradient, information = function(theta[None], np.array([row]))
-            return float(value[0]), gradient[0], information[0]
+            return float(value[0]), gradient[0], dense(information)[0]
 
         with np.errstate(all="ignore"):
             _descend(at, solution, member, max_iterations)
@@ -50,7 +49,7 @@ def _descend(at: Callable[[Array], Point], solution: Solution, member: int, max_
     for iteration in range(max_iterations + 1):
         promise = float(gradient @ _inverse(information) @ gradient)
         if len(solution.theta) == 1:
-            solution.history.append((value, promise, theta.copy()))
+            solution.history.append((value, promise))
         solution.value[member], solution.iterations[member] = value, iteration
         solution.converged[member] = promise < TOLERANCE
         if promise < TOLERANCE or iteration == max_iterations:
@@ -69,9 +68,8 @@ def _descend(at: Callable[[Array], Point], solution: Solution, member: int, max_
 
 
 def _inverse(information: Array) -> Array:
-    scale = np.sqrt(information.diagonal() + (information.diagonal() == 0))
-    units = outer(scale, scale)
-    return linalg.pinvh(information / units, atol=1e-10) / units
+    scale = unit_scale(information)
+    return dense(rescaled(linalg.pinvh(rescaled(information, scale), atol=1e-10), scale))
 
 
 def _line_search(

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from semlib.algebra import Array, definite_inverse, diagonal, outer, trace_product, vech
+from semlib.blocks import Square, assemble, assemble_vector
 from semlib.estimation.estimators import fixed_weights
 from semlib.estimation.weights import MatrixWeight, NormalWeight, Weight
 from semlib.model.structure import Derivative, Implied, Structure
@@ -48,7 +49,7 @@ class Objective:
         value = log_determinant - self._log_determinants[g][rows] + trace_product(precision, residual.cov)
         return Misfit(value, NormalWeight(precision, residual.mean is not None), residual)
 
-    def __call__(self, theta: Array, rows: Array) -> tuple[Array, Array, Array]:
+    def __call__(self, theta: Array, rows: Array) -> tuple[Array, Array, Square]:
         """Value, gradient and information at θ, for these members of the batch."""
         groups = self.structure.implied(theta)
         members = slice(None) if len(rows) == self.sample.batch == 1 else rows  # a slice copies nothing
@@ -83,19 +84,14 @@ def normal_equations(
     residuals: Sequence[MeanAndCov],
     shares: Array,
     size: int,
-) -> tuple[Array, Array]:
+) -> tuple[Array, Square]:
     """Δ′Wr and Δ′WΔ over all groups, each with its share, for θ of this size."""
     if len(derivatives) == 1 and shares[0] == 1 and len(derivatives[0].index) == size:
         return weights[0].normal_equations(derivatives[0], residuals[0])
-    batch = len(residuals[0].cov)
-    pull, information = np.zeros((batch, size)), np.zeros((batch, size, size))
+    pulls, informations = [], []
     for derivative, weight, residual, share in zip(derivatives, weights, residuals, shares, strict=True):
-        own_pull, own_information = weight.normal_equations(derivative, residual)
-        accumulate(pull, information, derivative.index, share * own_pull, share * own_information)
-    return pull, information
-
-
-def accumulate(vector: Array, matrix: Array, index: Array, own_vector: Array, own_matrix: Array) -> None:
-    """Add one group's terms at its parameters' places."""
-    vector[:, index] += own_vector
-    matrix[:, index[:, None], index] += own_matrix
+        pull, information = weight.normal_equations(derivative, residual)
+        pulls.append(share * pull)
+        informations.append(share * information)
+    places = [derivative.index for derivative in derivatives]
+    return assemble_vector(pulls, places, size), assemble(informations, places, size)

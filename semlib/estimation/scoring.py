@@ -10,11 +10,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from semlib.algebra import Array, diagonal, outer, solve, times
+from semlib.algebra import Array, times
+from semlib.blocks import Square, definite_solve, diagonal, plus_diagonal, plus_product, rescaled, zeros_like
 from semlib.estimation.steps import Constraints
 
 # From θ (rows, q) and the rows' places in the batch to value, gradient and expected Hessian.
-Function = Callable[[Array, Array], tuple[Array, Array, Array]]
+Function = Callable[[Array, Array], tuple[Array, Array, Square]]
 
 TOLERANCE = 1e-12  # on g′H⁻¹g, the fall in F that a full step promises
 _RIDGE = 1e-11  # the least damping, which carries a model that is not identified
@@ -32,7 +33,12 @@ class Solution:
     iterations: Array
     first_information: Array  # the diagonal at the start: a yardstick for "no effect"
     last_step: Array  # scaled, so that the largest entries are the parameters that were still moving
-    history: list[tuple[float, float, Array]] = field(default_factory=list)  # value, promise, θ; one member
+    history: list[tuple[float, float]] = field(default_factory=list)  # value and promise, for a batch of one
+
+    @classmethod
+    def unmoved(cls, start: Array) -> "Solution":
+        value, stopped = np.full(len(start), np.inf), np.zeros(len(start), dtype=bool)
+        return cls(start.copy(), value, stopped, stopped.astype(int), *np.zeros((2, *start.shape)))
 
 
 def scoring(
@@ -55,7 +61,7 @@ class _Search:
     """The state of the members that are still moving."""
 
     _POINT = ("theta", "value", "gradient", "information")
-    _STATE = (*_POINT, "live", "rows", "learnt", "damping", "floor", "step")
+    _STATE = (*_POINT, "live", "rows", "learnt", "learning", "damping", "floor", "step")
 
     def __init__(
         self, function: Function, start: Array, constraints: Constraints | None, rows: Array
@@ -63,15 +69,14 @@ class _Search:
         self.function, self.constraints, self.rows = function, constraints, rows
         self.live, self.iteration, self.theta = np.arange(len(start)), 0, start.copy()
         self.value, self.gradient, self.information = function(start, rows)
-        first = diagonal(self.information).copy()
+        self.solution = Solution.unmoved(start)
+        self.solution.first_information[:] = first = diagonal(self.information)
         self.floor = np.where(first > 0, 1e-8 * first, 1.0)
-        self.damping, self.learnt = np.full(len(start), _RIDGE), np.zeros_like(self.information)
-        self.step = np.zeros_like(start)
+        self.damping, self.step = np.full(len(start), _RIDGE), np.zeros_like(start)
+        self.learnt, self.learning = zeros_like(self.information), np.zeros(len(start), dtype=bool)
         if constraints:
             self.theta = self.feasible(self.theta, self.scale())
             self.value, self.gradient, self.information = function(self.theta, rows)
-        stopped, count = np.zeros(len(start), dtype=bool), np.zeros(len(start), dtype=int)
-        self.solution = Solution(start.copy(), self.value.copy(), stopped, count, first, self.step.copy())
         unusable = ~np.isfinite(self.value + self.gradient.sum(axis=1))
         self.value[unusable] = np.inf
         self.retire(unusable)
@@ -82,28 +87,29 @@ class _Search:
     def feasible(self, theta: Array, scale: Array) -> Array:
         if not self.constraints:
             return theta
-        return self.constraints.restore(
-            theta, _damp(self.information.copy(), scale, 1e-3 + self.damping), scale
-        )
+        metric = rescaled(_damped(self.information, scale, 1e-3 + self.damping), scale)
+        return self.constraints.restore(theta, metric, scale)
 
-    def propose(self, hessian: Array, scale: Array, at: Array | slice) -> tuple[Array, Array]:
-        """The scaled step for the members `at`, from their scaled Hessian; and the constraints' multipliers."""
-        gradient = self.gradient[at] / scale
+    def propose(self, hessian: Square, scale: Array, at: Array | slice) -> tuple[Array, Array]:
+        """The move in θ for the members `at`, and the constraints' multipliers."""
+        gradient = self.gradient[at]
         if not self.constraints:
-            return solve(hessian, -gradient), gradient[:, :0]
+            return definite_solve(hessian, -gradient[:, None])[:, 0], gradient[:, :0]
         values, jacobian, lengths = self.constraints.scaled(self.theta[at], scale)
         values = np.where(self.constraints.equality | (values < 1e-11), 0.0, values)
-        step, multipliers = self.constraints.step(hessian, gradient, values, jacobian)
-        return step, multipliers / lengths
+        step, multipliers = self.constraints.step(
+            rescaled(hessian, scale), gradient / scale, values, jacobian
+        )
+        return step / scale, multipliers / lengths
 
     def advance(self) -> None:
         scale = self.scale()
-        hessian = _damp(self.information + self.learnt, scale, self.damping)
-        self.step, multipliers = self.propose(hessian, scale, slice(None))
-        move = self.step / scale
+        hessian = _damped(self.information + self.learnt, scale, self.damping)
+        move, multipliers = self.propose(hessian, scale, slice(None))
+        self.step = move * scale
         promise = -np.vecdot(self.gradient, move)
         if len(self.solution.theta) == 1:
-            self.solution.history.append((self.value.item(), promise.item(), self.theta[0].copy()))
+            self.solution.history.append((self.value.item(), promise.item()))
         trial = self.feasible(self.theta + move, scale)
         if not np.abs(promise).min() >= TOLERANCE:
             moving = ~self.finish(np.flatnonzero(np.abs(promise) < TOLERANCE), trial, scale)
@@ -117,9 +123,9 @@ class _Search:
 
         A step may be small only because of damping or learnt curvature, so plain scoring is asked too.
         """
-        step = self.propose(_damp(self.information[at], scale[at], np.array([1e-8])), scale[at], at)[0]
+        move = self.propose(_damped(self.information[at], scale[at], np.array([1e-8])), scale[at], at)[0]
         done = np.zeros(len(trial), dtype=bool)
-        done[at] = np.abs(np.vecdot(self.gradient[at] / scale[at], step)) < 100 * TOLERANCE
+        done[at] = np.abs(np.vecdot(self.gradient[at], move)) < 100 * TOLERANCE
         # The last step is taken unchecked, unless a flat direction has made it long.
         short = done & (np.abs((trial - self.theta) * scale).max(axis=1, initial=0.0) < 1e-4)
         self.theta[short] = trial[short]
@@ -131,15 +137,14 @@ class _Search:
         """Move to the trial point where it is better, and adjust the damping."""
         value, gradient, information = self.function(trial, self.rows)
         fall = self.value - value + (1e-11 + 1e-13 * np.abs(value))  # allowing for rounding error
-        gain = fall / np.where(
-            promise > 0, promise, np.nan
-        )  # one half, if F is the quadratic that we took it for
+        # The gain is one half if F is the quadratic that we took it for.
+        gain = fall / np.where(promise > 0, promise, np.nan)
         failed = (~((gain > 1e-3) & np.isfinite(gradient.sum(axis=1)))).nonzero()[0]
         damping = np.where(gain > 0.15, np.maximum(self.damping / 6, _RIDGE), self.damping)
         point = trial, value, gradient, information
         if len(failed):
             # A failed step is first blamed on what was learnt, which `learn` now forgets.
-            blamed, before = self.learnt[failed].any(axis=(1, 2)), self.damping[failed]
+            blamed, before = self.learning[failed], self.damping[failed]
             damping[failed] = np.where(blamed, before, np.maximum(5 * before, 1e-4))
             for name, new in zip(self._POINT, point, strict=True):
                 new[failed] = getattr(self, name)[failed]
@@ -151,7 +156,7 @@ class _Search:
             self.retire(damping > 1e12)
 
     def learn(
-        self, trial: Array, gradient: Array, information: Array, multipliers: Array, near: Array
+        self, trial: Array, gradient: Array, information: Square, multipliers: Array, near: Array
     ) -> None:
         """Update `learnt` so that (information + learnt) × step equals the change in the gradient."""
         step, change = trial - self.theta, gradient - self.gradient
@@ -162,10 +167,10 @@ class _Search:
             [change[:, None], step[:, None] @ information + step[:, None] @ self.learnt], axis=1
         )
         along = pair @ step[..., None]
-        self.learnt += pair.mT @ (pair * (_ADD_AND_REMOVE / along))
-        trusted = near & (along[:, 0, 0] > 0) & (along[:, 1, 0] > 0)
-        if not trusted.all():
-            self.learnt[~trusted] = 0.0
+        self.learnt = plus_product(self.learnt, pair * (_ADD_AND_REMOVE / along), pair)
+        self.learning = near & (along[:, 0, 0] > 0) & (along[:, 1, 0] > 0)
+        if not self.learning.all():
+            self.learnt[~self.learning] = 0.0
 
     def retire(self, leaving: Array) -> None:
         if leaving.any():
@@ -177,8 +182,5 @@ class _Search:
                 setattr(self, name, getattr(self, name)[staying])
 
 
-def _damp(hessian: Array, scale: Array, damping: Array) -> Array:
-    """Scale a Hessian and add to its diagonal, in place."""
-    hessian /= outer(scale, scale)
-    np.einsum("bii->bi", hessian)[:] += damping[:, None]
-    return hessian
+def _damped(hessian: Square, scale: Array, damping: Array) -> Square:
+    return plus_diagonal(hessian, damping[:, None] * scale**2)

@@ -7,6 +7,7 @@ on the extended matrix gives the regressions and the variances.
 import numpy as np
 
 from semlib.algebra import Array, diagonal, outer, pivots, solve, times, trace_product
+from semlib.blocks import assemble, assemble_vector, definite_solve, plus_diagonal, unit_scale
 from semlib.model import expression
 from semlib.model.structure import Structure
 from semlib.model.table import Table
@@ -246,15 +247,16 @@ def _fit_intercepts(structure: Structure, sample: Sample, theta: Array) -> Array
     owners = [structure.table.rows[index] for index in structure.table.owners]
     free = np.array([row.op == "~1" and row.value is None for row in owners], dtype=bool)
     place = np.cumsum(free) - 1
-    normal, pull = np.zeros((len(theta), free.sum(), free.sum())), np.zeros((len(theta), free.sum()))
+    normals, pulls, places = [], [], []
     for implied, group in zip(structure.implied(theta), sample.groups, strict=True):
         derivative, spread = implied.derivative, np.sqrt(diagonal(group.cov))
         assert derivative.mean is not None and implied.mean is not None
         own = free[derivative.index]
-        slopes, at = derivative.mean[:, own] / spread[:, None], place[derivative.index[own]]
-        normal[:, at[:, None], at] += slopes @ slopes.mT
-        pull[:, at] += times(slopes, (group.mean - implied.mean) / spread)
-    scale = np.sqrt(diagonal(normal) + (diagonal(normal) == 0))
-    normal = normal / outer(scale, scale) + 1e-13 * np.eye(free.sum())
-    theta[:, free] += np.nan_to_num(solve(normal, pull / scale) / scale)
+        slopes = derivative.mean[:, own] / spread[:, None]
+        normals.append(slopes @ slopes.mT)
+        pulls.append(times(slopes, (group.mean - implied.mean) / spread))
+        places.append(place[derivative.index[own]])
+    normal, pull = assemble(normals, places, free.sum()), assemble_vector(pulls, places, free.sum())
+    normal = plus_diagonal(normal, 1e-13 * unit_scale(normal) ** 2)
+    theta[:, free] += np.nan_to_num(definite_solve(normal, pull[:, None])[:, 0])
     return theta

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from semlib.algebra import Array, solve, times
+from semlib.algebra import Array, plus_diagonal, solve, times
+from semlib.blocks import Square, definite_solve, plus_product
 
 FEASIBLE = 1e-7  # how far from a constraint still counts as on it, in units of one case's standard error
 
@@ -31,7 +32,7 @@ class Constraints:
     def violations(self, values: Array) -> Array:
         return np.where(self.equality, np.abs(values), np.maximum(-values, 0.0))
 
-    def restore(self, theta: Array, metric: Array, scale: Array) -> Array:
+    def restore(self, theta: Array, metric: Square, scale: Array) -> Array:
         """The feasible point nearest to θ in a metric on θ × scale, by Newton's method; NaN if none is found."""
         theta, rows = theta.copy(), np.arange(len(theta))
         for attempt in range(41):
@@ -47,7 +48,7 @@ class Constraints:
         theta[rows] = np.nan
         return theta
 
-    def step(self, hessian: Array, gradient: Array, values: Array, jacobian: Array) -> tuple[Array, Array]:
+    def step(self, hessian: Square, gradient: Array, values: Array, jacobian: Array) -> tuple[Array, Array]:
         """Minimise g′s + ½s′Hs with h + Js meeting the constraints. Returns s and the Lagrange multipliers.
 
         An active-set method: solve with a guess at which bounds bind, then correct the guess.
@@ -55,16 +56,12 @@ class Constraints:
         batch, count, size = jacobian.shape
         binding = self.equality | (values < FEASIBLE)
         steps, multipliers = np.empty((batch, size)), np.empty((batch, count))
-        rows, own = np.arange(batch), size + np.arange(count)
+        rows = np.arange(batch)
         for attempt in range(10 + 4 * count):
             held = binding[rows]
-            system = np.zeros((len(rows), size + count, size + count))
-            system[:, :size, :size] = hessian[rows]
-            system[:, size:, :size] = jacobian[rows] * held[..., None]
-            system[:, :size, size:] = -system[:, size:, :size].mT
-            system[:, own, own] = np.where(held, 1e-14, 1.0)  # not zero, so that a constraint may be repeated
-            solution = solve(system, -np.concatenate([gradient[rows], values[rows] * held], axis=1))
-            steps[rows], multipliers[rows] = solution[:, :size], solution[:, size:]
+            steps[rows], multipliers[rows] = _equality_step(
+                hessian[rows], gradient[rows], values[rows] * held, jacobian[rows] * held[..., None]
+            )
             crossed = values[rows] + times(jacobian[rows], steps[rows]) < -1e-11
             wrong = np.where(held, multipliers[rows] < -1e-13, crossed) & ~self.equality
             if attempt >= 5:  # changing one at a time cannot cycle
@@ -74,3 +71,14 @@ class Constraints:
             if not len(rows):
                 break
         return steps, multipliers
+
+
+def _equality_step(hessian: Square, gradient: Array, values: Array, jacobian: Array) -> tuple[Array, Array]:
+    """The step and multipliers for h + Js = 0. Adding ½|h + Js|² moves no minimum, and makes H regular."""
+    pulls = np.concatenate([gradient[:, None] + values[:, None] @ jacobian, jacobian], axis=1)
+    solved = definite_solve(plus_product(hessian, jacobian, jacobian), pulls)
+    descent, reach = -solved[:, 0], solved[:, 1:]
+    # The ridge lets a constraint be repeated, or be all zeros.
+    among = plus_diagonal(reach @ jacobian.mT, np.full_like(values, 1e-14))
+    multipliers = solve(among, -values - times(jacobian, descent))
+    return descent + times(reach.mT, multipliers), multipliers

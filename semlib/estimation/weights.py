@@ -37,11 +37,13 @@ class NormalWeight:
     def normal_equations(self, derivative: Derivative, residual: MeanAndCov) -> tuple[Array, Array]:
         """Δ′Wr and Δ′WΔ."""
         left, right, precision = derivative.left, derivative.right, self.precision
-        weighted_left, weighted_right = left @ precision, right @ precision
-        pull = derivative.pull(np.vecdot(weighted_left @ residual.cov, weighted_right)[..., None])[..., 0]
-        mixed = weighted_left @ right.mT
-        information = weighted_left @ left.mT
-        information *= weighted_right @ right.mT
+        weighted_left, weighted_right = precision @ left.mT, precision @ right.mT
+        pull = derivative.pull(np.vecdot(left @ (precision @ residual.cov @ precision), right)[..., None])[
+            ..., 0
+        ]
+        mixed = left @ weighted_right
+        information = left @ weighted_left
+        information *= right @ weighted_right
         information += mixed * mixed.mT
         information = derivative.pull(derivative.pull(information).mT)
         if derivative.mean is not None and residual.mean is not None:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from semlib.algebra import Array, diagonal, outer
+from semlib.blocks import Square
 from semlib.display.tables import Report
 from semlib.errors import SemError, choose, listing, warn
 from semlib.fitting import frames
@@ -89,7 +90,7 @@ class Fit:
             )
         return choose("se", se, ("normal", "robust"))
 
-    def _cov(self, se: Errors) -> Array:
+    def _cov(self, se: Errors) -> Square:
         options = self._analysis.options
         if isinstance(se, Factors):
             return se.covariance(self._analysis)
@@ -339,9 +340,7 @@ class Fit:
     def history(self) -> pd.DataFrame:
         """The optimiser's path: the discrepancy F at each iteration, and the fall that the next step promised."""
         units = self._analysis.objective.units[0]
-        steps = [
-            (2 * units * value, units * promise) for value, promise, _ in self._analysis.solution.history
-        ]
+        steps = [(2 * units * value, units * promise) for value, promise in self._analysis.solution.history]
         return pd.DataFrame(steps, columns=["discrepancy", "promised"]).rename_axis("iteration")
 
     @_quiet

@@ -10,7 +10,8 @@ from functools import cached_property
 import numpy as np
 
 from semlib import limits
-from semlib.algebra import Array, diagonal, trace_product
+from semlib.algebra import Array, trace_product
+from semlib.blocks import Square, assemble, dense, diagonal, plus_diagonal
 from semlib.estimation.estimators import normal_weight
 from semlib.estimation.minimum import minimise
 from semlib.estimation.objective import Misfit, normal_equations
@@ -79,12 +80,12 @@ class Analysis:
         pairs = zip(self.sample.groups, self.implied, strict=True)
         return [group.target.minus(implied.mean, implied.cov) for group, implied in pairs]
 
-    def normal_equations(self, weights: list[Weight], shares: Array) -> tuple[Array, Array]:
+    def normal_equations(self, weights: list[Weight], shares: Array) -> tuple[Array, Square]:
         """Δ′W(s − σ̂) and Δ′WΔ, for any weights."""
         return normal_equations(self.derivatives, weights, self.residuals, shares, self.table.size)
 
     @cached_property
-    def information(self) -> Array:
+    def information(self) -> Square:
         return self.normal_equations(self.weights, self.shares)[1]
 
     @property
@@ -92,7 +93,7 @@ class Analysis:
         return self._identified[0]
 
     @cached_property
-    def _identified(self) -> tuple[Identification, Array]:
+    def _identified(self) -> tuple[Identification, Square]:
         constraints = self.minimum.constraints
         equalities = np.zeros((len(self.theta), 0, self.table.size))
         if constraints:
@@ -100,7 +101,7 @@ class Analysis:
         yardstick = self.solution.first_information * self.objective.units[:, None]
         return identify(self.information, equalities, yardstick, self._neutral_information)
 
-    def _neutral_information(self, rows: Array) -> Array:
+    def _neutral_information(self, rows: Array) -> Square:
         if self.options.weight_matrix is not None:  # a singular weight can itself leave θ undetermined
             return self.information[rows]
         if self.options.augmented:  # uncentred moments are ill conditioned in any metric but their own
@@ -127,13 +128,13 @@ class Analysis:
         return self.structure.moment_count - constants - self.identification.rank
 
     @cached_property
-    def bread(self) -> Array:
+    def bread(self) -> Square:
         if not self.minimum.constraints or not self.binding.any():
             return self._identified[1]
         bounds = self.minimum.constraints.evaluate(self.theta)[1] * self.binding[..., None]
         return self.identification.invert(self.information, bounds)
 
-    def score_variance(self, derivatives: list[Derivative], size: int) -> Array:
+    def score_variance(self, derivatives: list[Derivative], size: int) -> Square:
         """Δ′WΓ̂WΔ/n from casewise scores, for any Δ with `size` columns."""
         design, groups = self.sample.require_cases("Robust inference"), self.sample.groups
 
@@ -144,37 +145,42 @@ class Analysis:
         return design.variance(groups, weighted, [derivative.index for derivative in derivatives], size)
 
     @cached_property
-    def meat(self) -> Array:
+    def meat(self) -> Square:
         return self.score_variance(self.derivatives, self.table.size)
 
     @cached_property
-    def robust_cov(self) -> Array:
+    def _half_sandwich(self) -> Square:
+        return self.bread @ self.meat
+
+    @cached_property
+    def robust_cov(self) -> Square:
         """The sandwich, Satorra's (1991) equation (10), from casewise scores as in (29)."""
-        cov = self.bread @ self.meat @ self.bread * (self.sample.n / self.multiplier)
-        if self.options.overlap != "printed":
+        cov = self._half_sandwich @ self.bread * (self.sample.n / self.multiplier)
+        if self.options.overlap != "printed" and (diagonal(cov) < 0).any():
             # The meat is a sum of squares, so a variance below zero (as φ_c's can be) is rounding error.
-            variances = np.einsum("bii->bi", cov)
-            np.maximum(variances, 0.0, out=variances)
+            cov = dense(cov)
+            return plus_diagonal(cov, -np.minimum(diagonal(cov), 0.0))
         return cov
 
     @cached_property
-    def normal_cov(self) -> Array:
+    def normal_cov(self) -> Square:
         """The sandwich with Ω for Γ, which is the bread alone when W = Ω⁻¹. WLS uses its own W⁻¹ = Γ̂."""
         if self.options.chi_square:
             return self.bread / self.multiplier
-        meat = np.zeros_like(self.information)
+        parts = []
         for share, weight, derivative, group in zip(
             self.shares, self.weights, self.derivatives, self.sample.groups, strict=True
         ):
-            weighted, index = weight.apply(derivative.rows()), derivative.index
-            meat[:, index[:, None], index] += share * times_omega(group.target.cov, weighted) @ weighted.mT
+            weighted = weight.apply(derivative.rows())
+            parts.append(share * times_omega(group.target.cov, weighted) @ weighted.mT)
+        meat = assemble(parts, [derivative.index for derivative in self.derivatives], self.table.size)
         return self.bread @ meat @ self.bread / self.multiplier
 
     @cached_property
     def scaling_factor(self) -> Array:
         """κ = tr(UΓ̂)/df with U = W − WΔ(Δ′WΔ)⁻¹Δ′W, Satorra's (1991) (16), by cases as in (33)."""
         design, groups = self.sample.require_cases("The satorra_bentler test"), self.sample.groups
-        trace = -trace_product(self.bread, self.meat)
+        trace = -diagonal(self._half_sandwich).sum(axis=1)
         for g, (group, share) in enumerate(zip(groups, self.shares, strict=True)):
             if isinstance(design, Survey):
                 totals = design.totals(g, group, lambda k, cases: groups[k].case_moments(cases)).mT
@@ -199,22 +205,19 @@ class Analysis:
         def moments(g: int, cases: Array) -> Array:
             return groups[g].case_moments(cases if roots is None else roots[g] @ cases)
 
-        return design.variance(groups, moments, self.structure.spans, self.structure.moment_count)
+        return dense(design.variance(groups, moments, self.structure.spans, self.structure.moment_count))
 
     def weight_matrix(self) -> Array:
         """W for all groups, written out."""
-        count = self.structure.moment_count
-        matrix = np.zeros((len(self.theta), count, count))
-        for span, share, weight in zip(self.structure.spans, self.shares, self.weights, strict=True):
-            matrix[:, span[:, None], span] = share * weight.matrix()
-        return matrix
+        parts = (share * weight.matrix() for share, weight in zip(self.shares, self.weights, strict=True))
+        return dense(assemble(parts, self.structure.spans, self.structure.moment_count))
 
-    def standard_errors(self, cov: Array) -> Array:
+    def standard_errors(self, cov: Square) -> Array:
         """For each row of the table, by the delta method: 0 if it is fixed, NaN if it is not identified."""
         rows, found = self.table.rows, self.identification
         direct = [i for i, row in enumerate(rows) if row.free is not None and not row.formula]
         derived = [i for i, row in enumerate(rows) if row.formula]
-        variances = np.zeros((len(cov), len(rows)))
+        variances = np.zeros((len(self.theta), len(rows)))
         own = np.array(diagonal(cov))
         if found.equalities.shape[1] or self.binding.any():  # rounding error is all that constraints leave
             own[np.abs(diagonal(self.bread)) * diagonal(self.information) < 1e-12] = 0.0
@@ -224,7 +227,7 @@ class Analysis:
         if derived:
             gradients = self.table.jacobian(derived, self.theta)
             delta = np.vecdot(gradients @ cov, gradients)
-            gross = np.vecdot(np.abs(gradients) @ np.abs(cov), np.abs(gradients))
+            gross = np.vecdot(np.abs(gradients), np.sqrt(np.abs(diagonal(cov)))[:, None]) ** 2
             delta[np.abs(delta) < 1e-13 * gross] = 0.0
             variances[:, derived] = np.where(found.undetermined(gradients), np.nan, delta)
         return np.sqrt(np.where(variances < 0, np.nan, variances))

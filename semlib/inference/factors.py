@@ -10,6 +10,7 @@ from dataclasses import KW_ONLY, dataclass
 import numpy as np
 
 from semlib.algebra import Array, diagonal, inverse, vech_indices
+from semlib.blocks import dense
 from semlib.errors import SemError, listing, warn
 from semlib.inference.analysis import Analysis
 from semlib.inference.factor_roles import Roles, roles
@@ -91,9 +92,9 @@ class Factors:
             else self._random_excess(analysis, groups, spans)
         )
         moves = np.concatenate(directions, axis=1)
-        cov = analysis.normal_cov + moves.mT @ excess @ moves
+        cov = dense(analysis.normal_cov) + moves.mT @ excess @ moves
         # An observed fixed regressor has no sampling error, and the subtraction leaves only rounding.
-        varies = ~(np.abs(diagonal(cov)) < 1e-9 * diagonal(analysis.normal_cov))
+        varies = ~(np.abs(diagonal(cov)) < 1e-9 * diagonal(dense(analysis.normal_cov)))
         return _with_sandwich(
             analysis, cov * varies[:, None] * varies[..., None], self._uncovered(analysis, groups)
         )
@@ -159,7 +160,9 @@ def _directions(analysis: Analysis, g: int, group: Roles) -> Array:
     shifts = np.zeros((batch, len(group.factors), rows.shape[-1]))
     shifts[..., : loadings.shape[1]] = loadings.mT
     pull = analysis.shares[g] * analysis.weights[g].apply(shifts) @ rows.mT
-    return np.concatenate([pull @ analysis.bread[:, analysis.derivatives[g].index], covariances], axis=1)
+    return np.concatenate(
+        [pull @ dense(analysis.bread)[:, analysis.derivatives[g].index], covariances], axis=1
+    )
 
 
 def _normal_variance(cov: Array, means: bool) -> Array:
@@ -197,8 +200,8 @@ def _estimated_excess(analysis: Analysis, groups: list[Roles], spans: list[Array
     design, samples = analysis.sample.require_cases("Theorem 1"), analysis.sample.groups
     rules = [_scoring_rule(analysis, g, group) for g, group in enumerate(groups)]
     size, lost = sum(map(len, spans)), analysis.options.unbiased
-    variance = design.variance(
-        samples, lambda g, cases: samples[g].case_moments(rules[g] @ cases), spans, size
+    variance = dense(
+        design.variance(samples, lambda g, cases: samples[g].case_moments(rules[g] @ cases), spans, size)
     )
     excess = variance if across else np.zeros_like(variance)
     for rule, sample, span in zip(rules, samples, spans, strict=True):
@@ -213,6 +216,6 @@ def _with_sandwich(analysis: Analysis, cov: Array, uncovered: list[int]) -> Arra
         names = listing(analysis.table.name(analysis.table.owners[j]) for j in uncovered)
         warn(f"Moments hold no fourth moments, so the standard errors of {names} still assume normality.")
     elif uncovered:
-        cov[:, uncovered] = analysis.robust_cov[:, uncovered]
-        cov[..., uncovered] = analysis.robust_cov[..., uncovered]
+        cov[:, uncovered] = dense(analysis.robust_cov)[:, uncovered]
+        cov[..., uncovered] = dense(analysis.robust_cov)[..., uncovered]
     return cov

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from semlib import limits
-from semlib.algebra import Array, cholesky, inverse, times, trace_product
+from semlib.algebra import Array, cholesky, times, trace_product, triangular_inverse
 from semlib.errors import SemError, choose
 from semlib.estimation.estimators import normal_weight
 from semlib.estimation.weights import Weight
@@ -52,7 +52,8 @@ def influence(analysis: Analysis) -> list[Array]:
         assert group.cases is not None
         scores = analysis.weights[g].scores(derivative, group, group.cases)
         scores = scores - scores.mean(axis=-1, keepdims=True)
-        bread = analysis.bread[:, derivative.index[:, None], derivative.index]
+        picks = (derivative.index[:, None] == np.arange(analysis.table.size))[None] * 1.0
+        bread = (picks @ analysis.bread)[..., derivative.index]
         found.append(
             analysis.case_distances(g) - analysis.shares[g] * (scores * (bread @ scores)).sum(axis=1)
         )
@@ -83,7 +84,7 @@ def browne_nt(analysis: Analysis) -> Statistic:
     distance = sum(
         m * w.distance(r) for m, w, r in zip(multipliers, weights, analysis.residuals, strict=True)
     )
-    fitted = np.vecdot(pull, times(analysis.identification.invert(information), pull))
+    fitted = np.vecdot(pull, (pull[:, None] @ analysis.identification.invert(information))[:, 0])
     return chi_square(np.maximum(distance - fitted, 0.0), analysis.df)
 
 
@@ -91,7 +92,7 @@ def browne_adf(analysis: Analysis) -> Statistic:
     """The residual test (13)–(14) with Γ̂. Its degrees of freedom are the rank of Δ⊥′Γ̂Δ⊥."""
     _require_rank(analysis)
     # The statistic is the same for any linear transform of z, and best conditioned for uncorrelated z.
-    roots = [inverse(cholesky(group.target.cov)) for group in analysis.sample.groups]
+    roots = [triangular_inverse(cholesky(group.target.cov)) for group in analysis.sample.groups]
     variance = analysis.moment_variance("The browne_adf test", roots)
     jacobian = analysis.structure.jacobian(
         [d.transformed(r) for d, r in zip(analysis.derivatives, roots, strict=True)]

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from semlib.algebra import Array, outer
+from semlib.blocks import Square
 from semlib.errors import SemError, listing, warn
 from semlib.estimation.objective import Objective
 from semlib.estimation.scoring import scoring
@@ -21,7 +22,7 @@ from semlib.sample.moments import MeanAndCov
 _SAME_IN_BOTH = ("estimator", "augmented", "unbiased", "unit", "overlap", "cluster", "strata", "weights")
 
 
-def wald(analysis: Analysis, text: str, cov: Array) -> Statistic:
+def wald(analysis: Analysis, text: str, cov: Square) -> Statistic:
     """h′(HVH′)⁻h for restrictions h(θ) = 0 with Jacobian H; the degrees of freedom are the rank."""
     restrictions = parse_constraints(text) if isinstance(text, str) else ()
     if not restrictions or not all(each.equality for each in restrictions):

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from semlib.algebra import Array, diagonal, inverse, outer
+from semlib.algebra import Array
+from semlib.blocks import Square, dense, diagonal, inverse, plus_product, rescaled, unit_scale
 
 _FLAT = 1e-11  # an eigenvalue of Δ′WΔ, scaled to a unit diagonal, below which a direction changes nothing
 _INVOLVED = 1e-4  # the share of a gradient that must lie in the flat directions
@@ -26,7 +27,7 @@ class Identification:
         """Whether each function of θ, given by its gradient (batch, functions, q), moves along a flat direction."""
         return np.linalg.norm(unit_rows(gradients / self.scale[:, None]) @ self.flat.mT, axis=-1) > _INVOLVED
 
-    def invert(self, information: Array, bounds: Array | None = None) -> Array:
+    def invert(self, information: Square, bounds: Array | None = None) -> Square:
         """A g-inverse of Δ′WΔ within the constraints, and within `bounds`, the Jacobian of those that bind."""
         held = self.equalities
         if bounds is not None:
@@ -35,18 +36,18 @@ class Identification:
 
 
 def identify(
-    information: Array, equalities: Array, yardstick: Array, neutral: Callable[[Array], Array]
-) -> tuple[Identification, Array]:
+    information: Square, equalities: Array, yardstick: Array, neutral: Callable[[Array], Square]
+) -> tuple[Identification, Square]:
     """The identification of each member, and the inverse of its information within the constraints.
 
     `yardstick` is a typical diagonal of the information, beside which a parameter can be seen to have lost
     its effect. `neutral(rows)` gives Δ′WΔ for a W that is well conditioned: a fitted Σ that is nearly
     singular, or ULS on mixed units, can make the estimator's own information look singular when Δ is not.
     """
-    batch, size = information.shape[:2]
     own = diagonal(information)
+    batch, size = own.shape
     faint = np.sqrt(np.where(own > 0, own / np.maximum(own, 1e-4 * yardstick), 1.0))
-    scale = _scale(information) / faint
+    scale = unit_scale(information) / faint
     inverted = constrained_inverse(information, equalities, equalities[:, :0])
     inflation = diagonal(inverted) * scale**2
     doubtful = np.flatnonzero(
@@ -54,10 +55,10 @@ def identify(
     )
     flat, lost = np.zeros((batch, 0, size)), np.zeros(batch, dtype=int)
     if len(doubtful):
-        gram = np.nan_to_num(neutral(doubtful))
-        scale[doubtful] = _scale(gram) / faint[doubtful]
+        gram = np.nan_to_num(dense(neutral(doubtful)))
+        scale[doubtful] = unit_scale(gram) / faint[doubtful]
         held = unit_rows(np.nan_to_num(equalities[doubtful]) / scale[doubtful, None])
-        values, vectors = np.linalg.eigh(gram / outer(scale[doubtful], scale[doubtful]) + held.mT @ held)
+        values, vectors = np.linalg.eigh(dense(rescaled(gram, scale[doubtful])) + held.mT @ held)
         lost[doubtful] = (values < _FLAT).sum(axis=1)
         flat = np.zeros((batch, lost.max(), size))
         flat[doubtful] = (vectors.mT * (values < _FLAT)[..., None])[:, : lost.max()]
@@ -68,29 +69,25 @@ def identify(
     return found, found.invert(information) if lost.any() else inverted
 
 
-def constrained_inverse(information: Array, held: Array, flat: Array) -> Array:
+def constrained_inverse(information: Square, held: Array, flat: Array) -> Square:
     """N(N′HN)⁻N′ for N a basis of the directions that the rows of `held` allow; `flat` spans the null space."""
-    scale = _scale(information)
-    units = outer(scale, scale)
-    scaled = information / units
+    scale = unit_scale(information)
+    scaled = rescaled(information, scale)
     if held.shape[1] or flat.shape[1]:
-        held, flat = unit_rows(held / scale[:, None]), unit_rows(flat * scale[:, None])
-        scaled += held.mT @ held + flat.mT @ flat
+        held = unit_rows(held / scale[:, None])
+        stiffened = np.concatenate([held, unit_rows(flat * scale[:, None])], axis=1)
+        scaled = plus_product(scaled, stiffened, stiffened)
     inverted = inverse(scaled)
     if held.shape[1]:
-        reach = inverted @ held.mT
-        inverted -= reach @ np.linalg.pinv(np.nan_to_num(held @ reach), rtol=1e-13, hermitian=True) @ reach.mT
-    return inverted / units
+        reach = held @ inverted
+        among = np.linalg.pinv(np.nan_to_num(reach @ held.mT), rtol=1e-13, hermitian=True)
+        inverted = plus_product(inverted, reach, -among @ reach)
+    return rescaled(inverted, scale)
 
 
 def unit_rows(rows: Array) -> Array:
     lengths = np.linalg.norm(rows, axis=-1, keepdims=True)
     return rows / np.where(lengths > 0, lengths, 1.0)
-
-
-def _scale(information: Array) -> Array:
-    own = diagonal(information)
-    return np.sqrt(np.where(own > 0, own, 1.0))
 
 
 def sparse_directions(flat: Array) -> Array:

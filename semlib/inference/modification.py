@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from semlib.algebra import Array
+from semlib.blocks import dense
 from semlib.errors import SemError
 from semlib.estimation.objective import normal_equations
 from semlib.inference.analysis import Analysis
@@ -56,13 +57,13 @@ def _score(analysis: Analysis, rows: list[Row], robust: bool) -> Iterator[Modifi
     pull, information = normal_equations(
         derivatives, analysis.weights, residuals, analysis.shares, wider.table.size
     )
-    pull, information = pull[0, size:], information[0]
+    pull, information = pull[0, size:], dense(information)[0]
     # Each candidate's score, less the part that the free parameters would absorb.
-    contrast = np.hstack([-information[size:, :size] @ analysis.bread[0], np.eye(len(rows))])
+    contrast = np.hstack([-(information[None, size:, :size] @ analysis.bread)[0], np.eye(len(rows))])
     remaining = np.vecdot(contrast, information[size:])
     variance = remaining / analysis.multiplier
     if robust:
-        meat = analysis.score_variance(derivatives, wider.table.size)[0]
+        meat = dense(analysis.score_variance(derivatives, wider.table.size))[0]
         variance = np.vecdot(contrast @ meat, contrast) * analysis.sample.n / analysis.multiplier
     changes: Array = np.zeros((1, len(wider.table.rows)))
     changes[0, len(table.rows) :] = pull / remaining

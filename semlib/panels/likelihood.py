@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from semlib.algebra import Array, definite_inverse, outer, trace_product
+from semlib.blocks import Square, dense
 from semlib.errors import SemError, did_you_mean, listing
 from semlib.estimation.minimum import constraints_of
 from semlib.estimation.scoring import scoring
@@ -73,7 +74,7 @@ class FullLikelihood:
         return -self.units * self(theta, np.arange(len(theta)))[0] - numbers / 2 * np.log(2 * np.pi)
 
     @cached_property
-    def inverted(self) -> tuple[Identification, Array]:
+    def inverted(self) -> tuple[Identification, Square]:
         """The identification, and the inverse information within the constraints that bind."""
         information = self(self.theta, np.arange(len(self.theta)))[2]
         held = np.zeros((len(self.theta), 0, self.table.size))
@@ -85,7 +86,7 @@ class FullLikelihood:
 
     def covariance(self, robust: bool) -> Array:
         """The inverse information, or the sandwich of each individual's scores."""
-        bread = self.inverted[1] / self.units
+        bread = dense(self.inverted[1]) / self.units
         if not robust:
             return bread
         (implied,) = self.structure.implied(self.theta)

@@ -11,6 +11,7 @@ from itertools import combinations
 import numpy as np
 
 from semlib.algebra import Array, outer
+from semlib.blocks import Square, assemble
 from semlib.sample.moments import GroupSample
 
 # From a group's number and some of its cases (batch, p, cases) to their values (batch, values, cases).
@@ -29,12 +30,9 @@ class Independent:
 
     def variance(
         self, groups: Sequence[GroupSample], casewise: Casewise, places: Sequence[Array], size: int
-    ) -> Array:
+    ) -> Square:
         """The variance of Σ_g (group g's mean of `casewise`, put at `places[g]` in a vector of `size`)."""
-        variance = np.zeros((len(groups[0].mean), size, size))
-        for g, place in enumerate(places):
-            variance[:, place[:, None], place] += self.within(g, groups[g], casewise)
-        return variance
+        return assemble((self.within(g, group, casewise) for g, group in enumerate(groups)), places, size)
 
     def within(self, g: int, group: GroupSample, casewise: Casewise) -> Array:
         """The variance of one group's mean of `casewise`."""

@@ -75,6 +75,6 @@ def minimise(
 
         constraints = Constraints(evaluate, given.equality)
     found = OPTIMIZERS[options.optimizer](function, 0 * start[None], constraints, options.max_iterations)
-    history = [(2 * value, promise) for value, promise, _ in found.history]
+    history = [(2 * value, promise) for value, promise in found.history]
     theta, value = start + basis @ found.theta[0], float(found.value[0])
     return Minimum(criterion, theta, value, bool(found.converged[0]), int(found.iterations[0]), history)

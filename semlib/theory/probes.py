@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from semlib.algebra import Array, cholesky, diagonal, outer, vech
+from semlib.blocks import dense
 from semlib.estimation.weights import NormalWeight, Weight
 from semlib.inference.analysis import Analysis, normal_equations
 from semlib.inference.identification import identify
@@ -99,7 +100,9 @@ class Prober:
         analysis, table = self._analysis, self._analysis.table
         weights: list[Weight] = [NormalWeight((each.T @ each)[None], table.means) for each in self._whiteners]
         moments = [MeanAndCov(implied.mean, implied.cov) for implied in analysis.centred]
-        information = normal_equations(self._derivatives, weights, moments, analysis.shares, table.size)[1][0]
+        information = dense(
+            normal_equations(self._derivatives, weights, moments, analysis.shares, table.size)[1]
+        )[0]
         for row in table.rows:
             if table.augmented and row.lhs == CONSTANT and row.free is not None:
                 information[row.free, row.free] = 1.0  # φ_c moves no mean or covariance
@@ -108,9 +111,9 @@ class Prober:
     def _inverse(self, information: Array) -> Array:
         found, batch = self._analysis.identification, information[None]
         if self._analysis.options.weight_matrix is None:
-            return found.invert(batch)[0]
+            return dense(found.invert(batch))[0]
         # A singular weight of the user's can leave directions flat that are not flat for Δ.
-        return identify(batch, found.equalities, diagonal(batch), lambda rows: batch)[1][0]
+        return dense(identify(batch, found.equalities, diagonal(batch), lambda rows: batch)[1])[0]
 
     def _directions(self, g: int, loadings: Array) -> Array:
         """Random unit vectors in the span of the loadings, as rows, for variables whitened to var = I."""
@@ -171,7 +174,7 @@ class Prober:
 
     @cached_property
     def _own_bread(self) -> Array:
-        return self._analysis.identification.invert(self._analysis.information)[0]
+        return dense(self._analysis.identification.invert(self._analysis.information))[0]
 
     @cached_property
     def _weighted_rows(self) -> list[Array]:
