@@ -143,15 +143,19 @@ def assemble_vector(parts: Iterable[Array], places: Sequence[Array], size: int) 
     return total
 
 
-def dense(matrices: Square) -> Array:
-    """The matrices written out."""
+def submatrix(matrices: Square, index: Array) -> Array:
+    """The rows and columns `index`, written out."""
     if not isinstance(matrices, Blocked):
-        return matrices
-    written = matrices.left.mT @ matrices.right
-    for g, members in enumerate(matrices.members):
-        own = members[members >= 0]
-        written[:, own[:, None], own] += matrices.blocks[:, g, : len(own), : len(own)]
+        return matrices[:, index[:, None], index]
+    block, seat = np.divmod(matrices.seats[index], matrices.members.shape[1])
+    i, j = np.nonzero(block[:, None] == block)
+    written = matrices.left[..., index].mT @ matrices.right[..., index]
+    written[:, i, j] += matrices.blocks[:, block[i], seat[i], seat[j]]
     return written
+
+
+def dense(matrices: Square) -> Array:
+    return submatrix(matrices, np.arange(len(matrices.seats))) if isinstance(matrices, Blocked) else matrices
 
 
 def zeros_like(matrices: Square) -> Square:

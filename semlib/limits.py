@@ -16,12 +16,20 @@ def require_at_most(count: int, limit: int, what: str) -> None:
         raise SemError(f"The model has {count:,} {what}, and the limit is {limit:,}.")
 
 
+def has_room_for(moments: int) -> bool:
+    return _bytes_for(moments) <= MOMENT_MATRIX_BYTES
+
+
 def require_room_for(moments: int, purpose: str) -> None:
     """Refuse work that needs square matrices with a row for each of too many moments."""
-    needed = 8 * _MOMENT_MATRICES_AT_ONCE * moments**2
-    if needed > MOMENT_MATRIX_BYTES:
+    if not has_room_for(moments):
         raise SemError(
             f"{purpose} works on {moments:,} × {moments:,} matrices, a row for each moment, and would need "
-            f"about {needed / 2**30:,.1f} GB of memory; the limit is {MOMENT_MATRIX_BYTES / 2**30:.0f} GB. "
+            f"about {_bytes_for(moments) / 2**30:,.1f} GB of memory; "
+            f"the limit is {MOMENT_MATRIX_BYTES / 2**30:.0f} GB. "
             "ML with robust standard errors and the satorra_bentler test needs no such matrix."
         )
+
+
+def _bytes_for(moments: int) -> int:
+    return 8 * _MOMENT_MATRICES_AT_ONCE * moments**2

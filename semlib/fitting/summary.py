@@ -1,6 +1,8 @@
 """A fit laid out for reading: its summary, and its identification report."""
 
+from collections import defaultdict
 from dataclasses import dataclass
+from itertools import product
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -34,12 +36,13 @@ def summary(fit: "Fit", analysis: Analysis, se: str | Factors) -> Report:
     estimates.insert(0, "parameter", [row.text for row in analysis.table.rows])
     estimates.loc[[row.fixed for row in analysis.table.rows], "se"] = np.nan
     shown = ["parameter", *["label"] * any(estimates["label"]), "est", "se", "z", "pvalue", "std"]
-    owners = np.array([-1 if row.group is None else row.group for row in analysis.table.rows])
-    for g in [*range(len(analysis.table.groups)), -1]:
-        where = f" in {analysis.table.groups[g].label}" if g >= 0 and len(analysis.table.groups) > 1 else ""
-        for op, heading in _HEADINGS.items():
-            if (chosen := (owners == g) & (estimates["op"] == op)).any():
-                tables[heading + where] = estimates.loc[chosen, shown]
+    table, members = analysis.table, defaultdict(list)
+    for index, row in enumerate(table.rows):
+        members[row.group, row.op].append(index)
+    for g, op in product([*range(len(table.groups)), None], _HEADINGS):
+        if (g, op) in members:
+            where = f" in {table.groups[g].label}" if g is not None and len(table.groups) > 1 else ""
+            tables[_HEADINGS[op] + where] = estimates.iloc[members[g, op]][shown]
     facts = _facts(fit, analysis) | {"Standard errors": "normal theory" if se == "normal" else str(se)}
     if analysis.options.estimator == "WLS" and analysis.options.chi_square and se == "normal":
         facts["Standard errors"] = "distribution-free, from the weight"

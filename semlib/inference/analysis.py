@@ -149,13 +149,13 @@ class Analysis:
         return self.score_variance(self.derivatives, self.table.size)
 
     @cached_property
-    def _half_sandwich(self) -> Square:
+    def half_sandwich(self) -> Square:
         return self.bread @ self.meat
 
     @cached_property
     def robust_cov(self) -> Square:
         """The sandwich, Satorra's (1991) equation (10), from casewise scores as in (29)."""
-        cov = self._half_sandwich @ self.bread * (self.sample.n / self.multiplier)
+        cov = self.half_sandwich @ self.bread * (self.sample.n / self.multiplier)
         if self.options.overlap != "printed" and (diagonal(cov) < 0).any():
             # The meat is a sum of squares, so a variance below zero (as φ_c's can be) is rounding error.
             cov = dense(cov)
@@ -180,7 +180,7 @@ class Analysis:
     def scaling_factor(self) -> Array:
         """κ = tr(UΓ̂)/df with U = W − WΔ(Δ′WΔ)⁻¹Δ′W, Satorra's (1991) (16), by cases as in (33)."""
         design, groups = self.sample.require_cases("The satorra_bentler test"), self.sample.groups
-        trace = -diagonal(self._half_sandwich).sum(axis=1)
+        trace = -diagonal(self.half_sandwich).sum(axis=1)
         for g, (group, share) in enumerate(zip(groups, self.shares, strict=True)):
             if isinstance(design, Survey):
                 totals = design.totals(g, group, lambda k, cases: groups[k].case_moments(cases)).mT

@@ -8,9 +8,11 @@ from scipy import special
 
 from semlib import limits
 from semlib.algebra import Array, cholesky, times, trace_product, triangular_inverse
+from semlib.blocks import submatrix
 from semlib.errors import SemError, choose
 from semlib.estimation.estimators import normal_weight
 from semlib.estimation.weights import Weight
+from semlib.inference import by_group
 from semlib.inference.analysis import Analysis
 from semlib.sample.design import Independent
 from semlib.sample.moments import MeanAndCov
@@ -52,33 +54,36 @@ def influence(analysis: Analysis) -> list[Array]:
         assert group.cases is not None
         scores = analysis.weights[g].scores(derivative, group, group.cases)
         scores = scores - scores.mean(axis=-1, keepdims=True)
-        picks = (derivative.index[:, None] == np.arange(analysis.table.size))[None] * 1.0
-        bread = (picks @ analysis.bread)[..., derivative.index]
+        bread = submatrix(analysis.bread, derivative.index)
         found.append(
             analysis.case_distances(g) - analysis.shares[g] * (scores * (bread @ scores)).sum(axis=1)
         )
     return found
 
 
-def residual_product(analysis: Analysis, purpose: str) -> Array:
-    """UΓ̂, written out. Its eigenvalues weight the χ²₁ variables in the limit of nF."""
-    gamma = analysis.sample.n * analysis.moment_variance(purpose)
+def _residual_traces(analysis: Analysis) -> tuple[Array, Array]:
+    """tr UΓ̂ and tr (UΓ̂)². The eigenvalues of UΓ̂ weight the χ²₁ variables in the limit of nF."""
+    gamma = analysis.sample.n * analysis.moment_variance("The adjusted test")
     weight = analysis.weight_matrix()
     weighted = weight @ analysis.structure.jacobian(analysis.derivatives)
-    return (weight - weighted @ analysis.bread @ weighted.mT) @ gamma
+    product = (weight - weighted @ analysis.bread @ weighted.mT) @ gamma
+    return np.trace(product, axis1=1, axis2=2), trace_product(product.mT, product)
 
 
 def adjusted(analysis: Analysis) -> Statistic:
     """nF rescaled to the mean and the variance of a χ² with fractional degrees of freedom."""
-    product = residual_product(analysis, "The adjusted test")
-    trace, value = np.trace(product, axis1=1, axis2=2), standard(analysis).value
-    df = np.where(analysis.df > 0, trace**2 / trace_product(product.mT, product), 0.0)
+    trace, square = (by_group.residual_traces if by_group.applies(analysis) else _residual_traces)(analysis)
+    value, df = standard(analysis).value, np.where(analysis.df > 0, trace**2 / square, 0.0)
     return chi_square(np.where(df > 0, value * df / trace, value), df)
 
 
 def browne_nt(analysis: Analysis) -> Statistic:
-    """The residual test (13) with Ω at S for Γ, in the form (28) that needs no Δ⊥."""
-    weights: list[Weight] = [normal_weight(group) for group in analysis.sample.groups]
+    """The residual test (13) with Ω at S for Γ."""
+    return _residual_test(analysis, [normal_weight(group) for group in analysis.sample.groups])
+
+
+def _residual_test(analysis: Analysis, weights: list[Weight]) -> Statistic:
+    """The form (28), which needs no Δ⊥ but does need each group's Γ⁻¹."""
     multipliers = analysis.objective.multipliers
     pull, information = analysis.normal_equations(weights, multipliers)
     distance = sum(
@@ -91,6 +96,8 @@ def browne_nt(analysis: Analysis) -> Statistic:
 def browne_adf(analysis: Analysis) -> Statistic:
     """The residual test (13)–(14) with Γ̂. Its degrees of freedom are the rank of Δ⊥′Γ̂Δ⊥."""
     _require_rank(analysis)
+    if by_group.applies(analysis) and (weights := by_group.inverse_gammas(analysis)):
+        return _residual_test(analysis, weights)
     # The statistic is the same for any linear transform of z, and best conditioned for uncorrelated z.
     roots = [triangular_inverse(cholesky(group.target.cov)) for group in analysis.sample.groups]
     variance = analysis.moment_variance("The browne_adf test", roots)
@@ -141,10 +148,11 @@ def applicable(analysis: Analysis, names: tuple[str, ...] = ()) -> list[str]:
     if analysis.sample.design is None:
         return ["standard", "browne_nt"]
     refused = []
-    try:
-        limits.require_room_for(analysis.structure.moment_count, "")
-    except SemError:
-        refused += ["adjusted", "browne_adf"]
+    if not limits.has_room_for(analysis.structure.moment_count):
+        if not by_group.applies(analysis):
+            refused += ["adjusted", "browne_adf"]
+        elif not by_group.inverse_gammas(analysis):
+            refused.append("browne_adf")
     try:
         _require_rank(analysis)
     except SemError:

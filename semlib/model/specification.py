@@ -52,6 +52,7 @@ class Specification:
             )
         else:
             table = self._source
+        limits.require_at_most(table.size, limits.PARAMETERS, "free parameters")
         if table.means and not has_means:
             raise SemError("The model has a mean structure, but the Moments have no mean.")
         return with_values(table, options.start, "start") if options.start else table

@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from semlib import limits
 from semlib.algebra import Array
 from semlib.errors import SemError, did_you_mean, listing
 from semlib.model.expression import Expression, Value
@@ -94,7 +93,6 @@ class Table:
     augmented: bool = False
 
     def __post_init__(self) -> None:
-        limits.require_at_most(self.size, limits.PARAMETERS, "free parameters")
         for row in (self.rows[i] for i in self._formula_order):
             self.require_known(row.formula, f"the definition of {row.text}")
         for constraint in self.constraints:
