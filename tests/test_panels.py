@@ -174,6 +174,8 @@ def test_appearances_refuse_or_report_bad_rows():
         panels.appearances({"t": [1, 1], "id": ["x", "x"]}, **OPTIONS)
     with pytest.raises(SemError, match="no variable 'id'"):
         panels.appearances({"t": [1]}, **OPTIONS)
+    with pytest.raises(SemError, match="variables is a variable's name or a list"):
+        panels.appearances({"t": [1], "id": ["x"]}, variables=3, **OPTIONS)
     with pytest.raises(SemError, match="one length"):
         panels.appearances({"t": [1], "id": [1, 2]}, **OPTIONS)
     with pytest.warns(SemWarning, match="Left out 1 of 2 rows"):

@@ -2,21 +2,22 @@
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from semlib.algebra import Array
 from semlib.display.tables import Report, Reported
-from semlib.errors import SemError, did_you_mean, listing, warn
+from semlib.errors import SemError, listing, warn
 from semlib.fitting.frames import parameter_columns
 from semlib.inference.analysis import Analysis
+from semlib.model.names import require_random, variable_names
 from semlib.model.table import CONSTANT
 from semlib.theory.probes import Prober
 from semlib.theory.reasons import Reasons
 from semlib.theory.sources import Sources
-from semlib.theory.verdicts import Threat, distribution_free, threats
+from semlib.theory.verdicts import Assumed, Threat, distribution_free, threats
 
 _OWN_VARIANCE = re.compile("^it estimates .*? depends on kurtosis")
 _ASSUMED = (
@@ -66,8 +67,8 @@ class Robustness(Reported):
     scaling_factor: float
     constituents: pd.DataFrame
     assumption_1: bool
-    _alerts: Sequence[str] = field(default=())
-    _notes: Sequence[str] = field(default=())
+    _alerts: Sequence[str] = ()
+    _notes: Sequence[str] = ()
 
     def _report(self) -> Report:
         frame = self.parameters
@@ -111,62 +112,56 @@ def robustness(
 ) -> Robustness:
     """`Fit.robustness`, which documents the arguments."""
     sources = Sources(analysis)
-    normal, correlated, fixed = (
-        _names(option, given, sources)
-        for option, given in (("normal", normal), ("correlated", correlated), ("fixed", fixed))
+    assumed = Assumed(
+        variable_names("normal", normal),
+        variable_names("correlated", correlated),
+        variable_names("fixed", fixed),
     )
-    if both := [name for source in sources.merged(fixed) for name in source.names if name in normal]:
-        raise SemError(
-            f"{listing(dict.fromkeys(both))} cannot be normal and also fixed, or covary with what is."
-        )
-    if correlated and len(analysis.table.groups) == 1:
-        raise SemError("correlated names what is correlated across groups, but there is only one group.")
-    alerts = [*_partly_named(sources, normal, correlated, fixed), *_doubts(analysis)]
+    _require_possible(analysis, sources, assumed)
+    alerts = [*_partly_named(sources, assumed), *_doubts(analysis)]
     for alert in alerts:
         warn(alert)
     rows = [index for index, row in enumerate(analysis.table.rows) if not row.fixed]
     prober, reasons = Prober(analysis, rows), Reasons(analysis, sources)
-    found = list(threats(analysis, sources, prober, normal, correlated, fixed))
+    found = list(threats(analysis, sources, prober, assumed))
     against_test = [threat for threat in found if threat.test]
-    failures = reasons.assumption_failures(normal, correlated + fixed)
+    failures = reasons.assumption_failures(assumed)
     failures += [reasons.why([threat]) for threat in found if threat.cause in ("survey", "unknown overlap")]
     return Robustness(
         not against_test,
         _test_reason(analysis, reasons, against_test),
         _parameters(analysis, rows, prober, reasons, found),
         _scaling_factor(analysis),
-        _constituents(analysis, sources, normal, correlated, fixed),
+        _constituents(analysis, sources, assumed),
         not failures,
         alerts,
-        list(_notes(found, failures, bool(correlated or fixed))),
+        list(_notes(found, failures, bool(assumed.correlated or assumed.fixed))),
     )
 
 
-def _names(option: str, given: Iterable[str], sources: Sources) -> list[str]:
-    if not isinstance(given, Iterable):
-        raise SemError(f"{option} takes a list of variables' names, not {given!r}.")
-    names = [given] if isinstance(given, str) else list(given)
-    known = list(dict.fromkeys(name for source in sources.all for name in source.names))
-    for name in names:
-        if name not in known:
-            hint = did_you_mean(name, known) or f" Those that have are {listing(known)}."
-            raise SemError(f"{option}: {name!r} has no random part in the model.{hint}")
-    return names
+def _require_possible(analysis: Analysis, sources: Sources, assumed: Assumed) -> None:
+    for option, names in assumed._asdict().items():
+        require_random(option, names, (name for source in sources.all for name in source.names))
+    fixed = dict.fromkeys(name for source in sources.merged(assumed.fixed) for name in source.names)
+    if both := [name for name in fixed if name in assumed.normal]:
+        raise SemError(f"{listing(both)} cannot be normal and also fixed, or covary with what is.")
+    if assumed.correlated and len(analysis.table.groups) == 1:
+        raise SemError("correlated names what is correlated across groups, but there is only one group.")
 
 
-def _partly_named(
-    sources: Sources, normal: list[str], correlated: list[str], fixed: list[str]
-) -> Iterator[str]:
+def _partly_named(sources: Sources, assumed: Assumed) -> Iterator[str]:
     """Variables that covary are one constituent, so what is said of some must hold for all."""
     for names in dict.fromkeys(source.names for source in sources.all):
-        for option, given in (("normal", normal), ("correlated", correlated), ("fixed", fixed)):
+        for option, given in assumed._asdict().items():
             if 0 < len(rest := [name for name in names if name not in given]) < len(names):
                 outcome = (
-                    "is not taken to be normal" if option == "normal" else f"is taken to be {option} whole"
+                    "is not taken to be normal, because"
+                    if option == "normal"
+                    else f"is taken to be {option} whole, although"
                 )
                 yield (
-                    f"{listing(names)} covary, so they are one constituent. It {outcome}, "
-                    f"{'because' if option == 'normal' else 'although'} {option} omits {listing(rest)}."
+                    f"{listing(names)} covary, so they are one constituent. "
+                    f"It {outcome} {option} omits {listing(rest)}."
                 )
 
 
@@ -203,23 +198,19 @@ def _parameters(
         against = [threat for threat in found if threat.errors[k]]
         efficient = not any(threat.efficiency[k] for threat in found)
         if not prober.identified[k] or not np.isfinite(analysis.values[0, rows[k]]):
-            verdicts.append(
-                (False, False, "it is not identified or not defined, so it has no standard error", "")
-            )
+            verdict = False, "it is not identified or not defined, so it has no standard error", "", False
         elif prober.constant[k]:
-            verdicts.append((True, True, "the constraints fix it, so it has no sampling variance", ""))
+            verdict = True, "the constraints fix it, so it has no sampling variance", "", True
         elif table.augmented and row.lhs == CONSTANT:
-            verdicts.append(
-                (False, False, "the constant's φ_c is known to be 1, but Ω takes it to be random", "")
-            )
+            verdict = False, "the constant's φ_c is known to be 1, but Ω takes it to be random", "", False
         elif against:
-            verdicts.append((False, efficient, reasons.why(against, row), reasons.errors_remedy(against)))
+            verdict = False, reasons.why(against, row), reasons.errors_remedy(against), efficient
         else:
-            verdicts.append((True, efficient, fine, ""))
-    frame = pd.DataFrame(verdicts, columns=["valid", "efficient", "reason", "remedy"])
+            verdict = True, fine, "", efficient
+        verdicts.append(verdict)
+    frame = pd.DataFrame(verdicts, columns=["valid", "reason", "remedy", "efficient"])
     frame = frame.astype({"valid": bool, "efficient": bool}).assign(ratio=_ratios(analysis)[rows])
-    order = ["valid", "reason", "remedy", "efficient", "ratio"]
-    return pd.DataFrame(parameter_columns(table, rows)).join(frame[order])
+    return pd.DataFrame(parameter_columns(table, rows)).join(frame)
 
 
 def _ratios(analysis: Analysis) -> Array:
@@ -235,16 +226,15 @@ def _scaling_factor(analysis: Analysis) -> float:
     return float(analysis.scaling_factor[0])
 
 
-def _constituents(
-    analysis: Analysis, sources: Sources, normal: list[str], correlated: list[str], fixed: list[str]
-) -> pd.DataFrame:
+def _constituents(analysis: Analysis, sources: Sources, assumed: Assumed) -> pd.DataFrame:
+    normal, correlated, fixed = map(set, assumed)
     records = []
     for source in sources.all:
         names = set(source.names)
-        assumed = "fixed" if names & {*fixed} else "normal" if names <= {*normal} else "any distribution"
-        assumed += ", correlated across groups" * bool(names & {*correlated})
+        kind = "fixed" if names & fixed else "normal" if names <= normal else "any distribution"
+        kind += ", correlated across groups" * bool(names & correlated)
         label = analysis.table.groups[source.group].label
-        records.append((label, ", ".join(source.names), assumed, "; ".join(sources.restrictions(source))))
+        records.append((label, ", ".join(source.names), kind, "; ".join(sources.restrictions(source))))
     return pd.DataFrame(records, columns=["group", "variables", "assumed", "restrictions"])
 
 

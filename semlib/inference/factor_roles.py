@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from semlib.algebra import Array
-from semlib.errors import SemError, did_you_mean, listing, warn
-from semlib.model.constituents import Constituent, constituents
+from semlib.errors import SemError, listing, warn
+from semlib.model.constituents import Constituent, Positions, constituents, unrestricted_parameters
+from semlib.model.names import require_random
 from semlib.model.structure import Structure
 from semlib.model.table import Table, parameter_key
 
@@ -29,11 +29,8 @@ def roles(structure: Structure, names: Sequence[str], normal: Sequence[str]) -> 
     # Which parameters are tied, and which ranks are full, is the same at almost every θ.
     anywhere = np.random.default_rng(0).uniform(0.1, 0.9, (1, table.size))
     parts = [constituents(table, implied) for implied in structure.implied(anywhere)]
-    known = [name for group in parts for part in group for name in part.names]
-    for name in (*names, *normal):
-        if name not in known:
-            raise SemError(f"Factors: {name!r} has no random part in the model.{did_you_mean(name, known)}")
-    unrestricted = _unrestricted(table, anywhere)
+    require_random("Factors", [*names, *normal], (x for own in parts for part in own for x in part.names))
+    unrestricted = unrestricted_parameters(table, anywhere)
     groups = [_Group(table, g, own, unrestricted) for g, own in enumerate(parts)]
     found = [group.roles(names, normal) for group in groups]
     if assumed := dict.fromkeys(name for group in groups for name in group.assumed_normal):
@@ -44,27 +41,8 @@ def roles(structure: Structure, names: Sequence[str], normal: Sequence[str]) -> 
     return found
 
 
-def _unrestricted(table: Table, theta: Array) -> dict[tuple[int | None, str, str, str], int]:
-    """The position in θ of each parameter that is free and tied to nothing else, by its group and key."""
-    rows = [index for index, row in enumerate(table.rows) if row.op != ":="]
-    equalities = [constraint.expression for constraint in table.constraints if constraint.equality]
-    slopes = np.concatenate([table.jacobian(rows, theta)[0], table.evaluate(equalities, theta)[1][0]])
-    uses = (slopes != 0).sum(axis=0)
-    return {
-        (row.group, *row.key): row.free
-        for row in table.rows
-        if row.free is not None and not row.formula and uses[row.free] == 1
-    }
-
-
 class _Group:
-    def __init__(
-        self,
-        table: Table,
-        g: int,
-        parts: list[Constituent],
-        unrestricted: dict[tuple[int | None, str, str, str], int],
-    ) -> None:
+    def __init__(self, table: Table, g: int, parts: list[Constituent], unrestricted: Positions) -> None:
         self.table, self.g, self.parts, self.unrestricted = table, g, parts, unrestricted
         self.where = f" in group {table.groups[g].label!r}" if len(table.groups) > 1 else ""
         self.assumed_normal: list[str] = []

@@ -9,10 +9,12 @@ from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
-from semlib.algebra import Array, diagonal, inverse, vech_indices
+from semlib.algebra import Array, diagonal, inverse, normal_gamma
 from semlib.errors import SemError, listing, warn
+from semlib.estimation.weights import with_means
 from semlib.inference.analysis import Analysis
 from semlib.inference.factor_roles import Roles, roles
+from semlib.model.names import variable_names
 
 
 @dataclass(frozen=True)
@@ -67,13 +69,7 @@ class Factors:
             raise SemError("Factors: independent describes random factors, so it cannot go with fixed=True.")
 
     def __str__(self) -> str:
-        kind = (
-            "fixed"
-            if self.fixed
-            else "random and independent across groups"
-            if self.independent
-            else "random"
-        )
+        kind = "fixed" if self.fixed else "random" + " and independent across groups" * bool(self.independent)
         normal = f"; errors of {listing(self.normal)} normal" if self.normal else ""
         return f"Theorem 1 ({listing(self.names)} {kind}{normal})"
 
@@ -82,15 +78,9 @@ class Factors:
         _require_covered(analysis)
         groups = roles(analysis.model, tuple(self.names), tuple(self.normal))
         directions = [_directions(analysis, g, group) for g, group in enumerate(groups)]
-        spans = np.split(
-            np.arange(sum(sizes := [each.shape[1] for each in directions])), np.cumsum(sizes)[:-1]
-        )
-        excess = (
-            _fixed_excess(analysis, groups, spans)
-            if self.fixed
-            else self._random_excess(analysis, groups, spans)
-        )
         moves = np.concatenate(directions, axis=1)
+        spans = np.split(np.arange(moves.shape[1]), np.cumsum([each.shape[1] for each in directions])[:-1])
+        excess = (_fixed_excess if self.fixed else self._random_excess)(analysis, groups, spans)
         cov = analysis.normal_cov + moves.mT @ excess @ moves
         # An observed fixed regressor has no sampling error, and the subtraction leaves only rounding.
         varies = ~(np.abs(diagonal(cov)) < 1e-9 * diagonal(analysis.normal_cov))
@@ -119,14 +109,6 @@ class Factors:
         ):
             found += [j for group in groups for j in group.factor_parameters]
         return found
-
-
-def variable_names(option: str, given: object) -> tuple[str, ...]:
-    """One name or several, each once."""
-    names = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
-    if not all(isinstance(name, str) for name in names):
-        raise SemError(f"{option} is a variable's name or a list of names, not {given!r}.")
-    return tuple(dict.fromkeys(map(str, names)))
 
 
 def _require_covered(analysis: Analysis) -> None:
@@ -164,14 +146,7 @@ def _directions(analysis: Analysis, g: int, group: Roles) -> Array:
 
 def _normal_variance(cov: Array, means: bool) -> Array:
     """Γ_N for a batch of covariance matrices. Its last block is the paper's 2Σ⊗Σ, for vech."""
-    i, j = vech_indices(cov.shape[-1])
-    first = cov.shape[-1] * means
-    gamma = np.zeros((len(cov), first + len(i), first + len(i)))
-    gamma[:, :first, :first] = cov[:, :first, :first]
-    gamma[:, first:, first:] = (
-        cov[:, i[:, None], i] * cov[:, j[:, None], j] + cov[:, i[:, None], j] * cov[:, j[:, None], i]
-    )
-    return gamma
+    return with_means(cov, normal_gamma(cov), means)
 
 
 def _fixed_excess(analysis: Analysis, groups: list[Roles], spans: list[Array]) -> Array:

@@ -6,8 +6,11 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from semlib.algebra import Array
+from semlib.errors import SemError, listing
 from semlib.model.structure import Implied
 from semlib.model.table import Table
+
+Positions = dict[tuple[int | None, str, str, str], int]  # in θ, by a parameter's group and key
 
 
 class Constituent(NamedTuple):
@@ -38,3 +41,29 @@ def constituents(table: Table, implied: Implied) -> list[Constituent]:
                 Constituent(names, implied.total[0][: layout.order, at], implied.psi[0][np.ix_(at, at)])
             )
     return found
+
+
+def root(part: Constituent) -> Array:
+    """L with LL′ the constituent's covariance matrix: Cholesky's, or any other if it is singular."""
+    try:
+        return np.linalg.cholesky(part.cov)
+    except np.linalg.LinAlgError:
+        values, vectors = np.linalg.eigh(part.cov)
+        if values[0] < -1e-10 * abs(values[-1]):
+            raise SemError(
+                f"The variances and covariances of {listing(part.names)} are impossible."
+            ) from None
+        return vectors * np.sqrt(np.maximum(values, 0.0))
+
+
+def unrestricted_parameters(table: Table, theta: Array) -> Positions:
+    """The parameters that are free and tied to nothing else."""
+    rows = [index for index, row in enumerate(table.rows) if row.op != ":="]
+    equalities = [constraint.expression for constraint in table.constraints if constraint.equality]
+    slopes = np.concatenate([table.jacobian(rows, theta)[0], table.evaluate(equalities, theta)[1][0]])
+    uses = (slopes != 0).sum(axis=0)
+    return {
+        (row.group, *row.key): row.free
+        for row in table.rows
+        if row.free is not None and not row.formula and uses[row.free] == 1
+    }

@@ -2,23 +2,36 @@
 
 from collections.abc import Callable, Hashable, Mapping, Sequence, Sized
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from semlib.algebra import Array
-from semlib.errors import SemError, did_you_mean, listing
-from semlib.model.constituents import Constituent, constituents
+from semlib.errors import SemError, listing
+from semlib.model.constituents import Constituent, constituents, root
 from semlib.model.matrices import MatrixModel
+from semlib.model.names import require_random
 from semlib.model.specification import Specification, with_values
-from semlib.model.structure import Structure
+from semlib.model.structure import Implied, Structure
 from semlib.model.table import Table
 from semlib.options import Options, require_count
 from semlib.sample.moments import Moments
 
 GROUP_COLUMN = "group"
 _MODEL_OPTIONS = ("means", "std_lv", "group_equal", "group_partial")
+
+
+class Truth(NamedTuple):
+    """What a Population holds. The lists have an entry for each group."""
+
+    table: Table
+    theta: Array  # a batch of one
+    implied: list[Implied]
+    constituents: list[list[Constituent]]
+    distributions: dict[
+        str, tuple[Any, float, float]
+    ]  # by variable, each with its mean and standard deviation
 
 
 class Population:
@@ -65,21 +78,20 @@ class Population:
         ):
             raise SemError("groups is a list of different names.")
         table = Specification(model, Options(**options)).table(list(groups or [None]))
-        self._table = with_values(table, {} if values is None else values, "values")
-        self._theta = _theta(self._table)
+        table = with_values(table, {} if values is None else values, "values")
+        theta = _theta(table)
         with np.errstate(all="ignore"):
-            self._implied = Structure(self._table).implied(self._theta)
-        if not all(np.isfinite(implied.all_cov).all() for implied in self._implied):
+            implied = Structure(table).implied(theta)
+        if not all(np.isfinite(each.all_cov).all() for each in implied):
             raise SemError("At these values the equations have no solution: I − B is singular.")
-        self._constituents = [constituents(self._table, implied) for implied in self._implied]
-        self._mixing = [
-            np.hstack([part.loadings @ root(part) for part in parts]) for parts in self._constituents
-        ]
-        self._names = [[name for part in parts for name in part.names] for parts in self._constituents]
-        self._distributions = _distributions(distributions, [name for names in self._names for name in names])
+        parts = [constituents(table, each) for each in implied]
+        self._mixing = [np.hstack([part.loadings @ root(part) for part in own]) for own in parts]
+        self._names = [[name for part in own for name in part.names] for own in parts]
+        shapes = _distributions(distributions, [name for own in self._names for name in own])
+        self._truth = Truth(table, theta, implied, parts, shapes)
 
     def __repr__(self) -> str:
-        observed = dict.fromkeys(name for group in self._table.groups for name in group.observed)
+        observed = dict.fromkeys(name for group in self._truth.table.groups for name in group.observed)
         return f"Population({', '.join(observed)})"
 
     def moments(self, n: int | Mapping[Hashable, int]) -> Any:
@@ -88,25 +100,23 @@ class Population:
         `fit` reads the matrix as having divisor n − 1, so ML without `unbiased=True` shrinks it by (n − 1)/n.
         """
         found = {}
-        for group, implied, size in zip(self._table.groups, self._implied, self._sizes(n), strict=True):
+        for group, implied, size in zip(
+            self._truth.table.groups, self._truth.implied, self._sizes(n), strict=True
+        ):
             cov = pd.DataFrame(implied.cov[0], group.observed, group.observed)
             found[group.label] = Moments(cov, size, None if implied.mean is None else implied.mean[0])
         return found.get(None, found)
 
     def draw(self, n: int | Mapping[Hashable, int], rng: Any = None) -> pd.DataFrame:
         """n cases, or n in each group, or a number for each group. `rng` is a numpy Generator or a seed."""
-        try:
-            rng = np.random.default_rng(rng)
-        except (TypeError, ValueError):
-            raise SemError(f"rng is a numpy Generator or a seed such as 1, not {rng!r}.") from None
-        return pd.DataFrame(self._columns(self._sizes(n), rng))
+        return pd.DataFrame(self._columns(self._sizes(n), as_generator(rng)))
 
     def generator(self, n: int | Mapping[Hashable, int]) -> Callable[[np.random.Generator], dict[str, Array]]:
         """`draw` as the `generate` argument of `monte_carlo`."""
         return partial(self._columns, self._sizes(n))
 
     def _sizes(self, n: int | Mapping[Hashable, int]) -> list[int]:
-        labels = [group.label for group in self._table.groups]
+        labels = [group.label for group in self._truth.table.groups]
         if isinstance(n, Mapping) and set(n) != set(labels):
             raise SemError(f"n has sizes for {listing(n)}, but the groups are {listing(labels)}.")
         sizes = [n[label] if isinstance(n, Mapping) else n for label in labels]
@@ -115,11 +125,11 @@ class Population:
         return sizes
 
     def _columns(self, sizes: list[int], rng: np.random.Generator) -> dict[str, Array]:
-        groups, total = self._table.groups, sum(sizes)
+        groups, total = self._truth.table.groups, sum(sizes)
         columns = {name: np.full(total, np.nan) for group in groups for name in group.observed}
         for g, (size, end) in enumerate(zip(sizes, np.cumsum(sizes), strict=True)):
             cases = self._mixing[g] @ np.array([self._standard(name, size, rng) for name in self._names[g]])
-            if (mean := self._implied[g].mean) is not None:
+            if (mean := self._truth.implied[g].mean) is not None:
                 cases += mean.T
             for name, values in zip(groups[g].observed, cases, strict=True):
                 columns[name][end - size : end] = values
@@ -132,23 +142,24 @@ class Population:
         return columns
 
     def _standard(self, name: str, size: int, rng: np.random.Generator) -> Array:
-        if name not in self._distributions:
+        if name not in self._truth.distributions:
             return rng.standard_normal(size)
-        distribution, mean, spread = self._distributions[name]
+        distribution, mean, spread = self._truth.distributions[name]
         return (np.ravel(distribution.rvs(size=size, random_state=rng)) - mean) / spread
 
 
-def root(part: Constituent) -> Array:
-    """L with LL′ the constituent's covariance matrix: Cholesky's, or any other if it is singular."""
+def truth_of(population: object) -> Truth:
+    """What a Population holds, for the rest of the library. Anything else is refused."""
+    if not isinstance(population, Population):
+        raise SemError(f"A semlib.Population is needed here, not a {type(population).__name__}.")
+    return population._truth
+
+
+def as_generator(rng: Any, option: str = "rng") -> np.random.Generator:
     try:
-        return np.linalg.cholesky(part.cov)
-    except np.linalg.LinAlgError:
-        values, vectors = np.linalg.eigh(part.cov)
-        if values[0] < -1e-10 * abs(values[-1]):
-            raise SemError(
-                f"The variances and covariances of {listing(part.names)} are impossible."
-            ) from None
-        return vectors * np.sqrt(np.maximum(values, 0.0))
+        return np.random.default_rng(rng)
+    except (TypeError, ValueError):
+        raise SemError(f"{option} is a numpy Generator or a seed such as 1, not {rng!r}.") from None
 
 
 def _theta(table: Table) -> Array:
@@ -172,12 +183,9 @@ def _distributions(given: Any, names: list[str]) -> dict[str, tuple[Any, float, 
     """Each named constituent's distribution, with its mean and standard deviation."""
     if not isinstance(given, Mapping):
         given = {} if given is None else dict.fromkeys(names, given)
+    require_random("distributions", given, names)
     found = {}
     for name, distribution in given.items():
-        if name not in names:
-            raise SemError(
-                f"distributions: {name!r} has no random part in the model.{did_you_mean(name, names)}"
-            )
         try:
             mean, variance = (float(np.squeeze(moment())) for moment in (distribution.mean, distribution.var))
         except (AttributeError, TypeError):

@@ -9,9 +9,9 @@ import pandas as pd
 from semlib.display.tables import Report, Reported
 from semlib.errors import SemError, choose, listing, warn
 from semlib.fitting.frames import parameter_columns, wald_columns
-from semlib.fitting.result import Fit
-from semlib.inference.factors import variable_names
+from semlib.fitting.result import Fit, analysis_of
 from semlib.inference.solution import inadmissible
+from semlib.model.names import variable_names
 from semlib.model.table import Table
 from semlib.options import Options
 from semlib.panels.likelihood import FullLikelihood
@@ -33,9 +33,10 @@ def full_likelihood(fit: Fit, correlated: str | Iterable[str]) -> "FullFit":
     """
     if not isinstance(fit, Fit):
         raise SemError(f"full_likelihood takes the result of semlib.fit, not a {type(fit).__name__}.")
-    names = linked_names(correlated, fit._analysis.options, fit._analysis.table)
+    reduced = analysis_of(fit)
+    names = linked_names(correlated, reduced.options, reduced.table)
     with np.errstate(all="ignore"):
-        result = FullFit(FullLikelihood(fit._analysis, names), fit._analysis.table)
+        result = FullFit(FullLikelihood(reduced, names), reduced.table)
     for message in result.warnings:
         warn(message)
     return result
@@ -99,13 +100,14 @@ class FullFit(Reported):
 
         `se` is "normal" for the inverse information, or "robust" for the sandwich over individuals.
         """
-        maximum, rows = self._maximum, self._table.rows
+        maximum = self._maximum
         cov = maximum.covariance(choose("se", se, ("normal", "robust")) == "robust")
-        gradients = maximum.table.jacobian(range(len(rows)), maximum.theta)
+        gradients = maximum.table.jacobian(range(len(self._values)), maximum.theta)
         variances = np.maximum(np.vecdot(gradients @ cov, gradients), 0.0)
         errors = np.where(maximum.inverted[0].undetermined(gradients), np.nan, np.sqrt(variances))[0]
-        columns = parameter_columns(self._table) | {"label": [row.label for row in rows]}
-        return pd.DataFrame(columns | wald_columns(self._values, errors, level))
+        return pd.DataFrame(
+            parameter_columns(self._table, label=True) | wald_columns(self._values, errors, level)
+        )
 
     def _report(self) -> Report:
         estimates = self.estimates()[["est", "se", "z", "pvalue"]]

@@ -8,6 +8,7 @@ import pandas as pd
 
 from semlib.algebra import Array
 from semlib.errors import SemError, listing, warn
+from semlib.model.names import variable_names
 from semlib.sample.columns import as_table, find_name
 
 _COUNT, _TOTAL = "units", "total"
@@ -28,7 +29,7 @@ def appearances(data: Any, *, group: str, unit: str, variables: Iterable[str] = 
     2            2     2     2
     total        3     2     3
     """
-    rows = _rows(data, group, unit, [variables] if isinstance(variables, str) else list(variables))
+    rows = _rows(data, group, unit, variable_names("variables", variables))
     occasions, labels = pd.factorize(rows[group], sort=True)
     if _COUNT in list(labels):
         raise SemError(f"No group can be called {_COUNT!r}, which names the column of counts.")
@@ -48,7 +49,7 @@ def positions(units: Sequence[Array]) -> Array:
     return found
 
 
-def _rows(data: Any, group: str, unit: str, variables: list[str]) -> pd.DataFrame:
+def _rows(data: Any, group: str, unit: str, variables: Sequence[str]) -> pd.DataFrame:
     """The group and unit of each row that counts."""
     if not (isinstance(group, str) and isinstance(unit, str)) or group == unit:
         raise SemError("group and unit are the names of two different columns.")

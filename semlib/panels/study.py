@@ -69,7 +69,7 @@ def efficiency(
         *gather(in_chunks(plan.run, replications, chunk, executor, progress), replications)
     )
     varying = [i for i, row in enumerate(table.rows) if not row.fixed]
-    columns = parameter_columns(table, varying) | {"label": [table.rows[i].label for i in varying]}
+    columns = parameter_columns(table, varying, label=True)
     return pd.DataFrame(columns | _ratio(reduced[:, varying], full[:, varying]))
 
 

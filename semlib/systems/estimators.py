@@ -6,11 +6,9 @@ from dataclasses import replace
 from numbers import Real
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
 
 from semlib.algebra import Array
 from semlib.errors import SemError, listing
-from semlib.estimation.minimum import constraints_of
 from semlib.options import Options
 from semlib.systems import identification
 from semlib.systems.criteria import Concentrated, LeastSquares, residuals, whitener
@@ -46,18 +44,9 @@ def estimate(system: System, root: Root, method: str, options: Options) -> Minim
     return _most_likely(Concentrated(system, root), joint.weight, [second.theta, first.theta, rough], options)
 
 
-def tied_equations(system: System, theta: Array) -> Array:
-    """A number for each equation, shared by those that a label or a constraint links."""
-    uses = np.zeros((len(system.names), len(theta)), dtype=bool)
-    np.logical_or.at(uses, system.equation_of, system.coefficients(theta)[1] != 0)
-    if constraints := constraints_of(system.table):
-        uses = np.vstack([uses, constraints.evaluate(theta[None])[1][0] != 0])
-    return connected_components(uses @ uses.T)[1][: len(system.names)]
-
-
 def _equal_weights(system: System, root: Root, theta: Array) -> Array:
     """Tied equations count equally, as in stacked least squares. Otherwise the weight only removes units."""
-    sets = tied_equations(system, theta)
+    sets = identification.tied_equations(system, theta)
     sizes = np.linalg.norm(residuals(system, root, system.coefficients(theta)[0]), axis=0)
     sizes = np.maximum(sizes, 1e-6 * root.spread[system.left])
     return np.diag([1 / sizes[sets == each].min() for each in sets])

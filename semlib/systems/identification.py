@@ -2,9 +2,11 @@
 
 import numpy as np
 from scipy import linalg
+from scipy.sparse.csgraph import connected_components
 
 from semlib.algebra import Array
 from semlib.errors import SemError, listing
+from semlib.estimation.minimum import constraints_of
 from semlib.inference.identification import unit_rows
 from semlib.model.table import CONSTANT
 from semlib.systems.criteria import solved, stacked
@@ -20,10 +22,18 @@ def dependent(columns: Array, tolerance: float = COLLINEAR) -> Array:
     return np.linalg.norm(_null(unit_columns(columns)[0], tolerance), axis=1) > _INVOLVED
 
 
+def tied_equations(system: System, theta: Array) -> Array:
+    """A number for each equation, shared by those that a label or a constraint links."""
+    uses = np.zeros((len(system.names), len(theta)), dtype=bool)
+    np.logical_or.at(uses, system.equation_of, system.coefficients(theta)[1] != 0)
+    if constraints := constraints_of(system.table):
+        uses = np.vstack([uses, constraints.evaluate(theta[None])[1][0] != 0])
+    return connected_components(uses @ uses.T)[1][: len(system.names)]
+
+
 def require_distinct_regressors(system: System, root: Root) -> None:
     """Among the coefficients that nothing ties to others. The rest are left to `require_identified`."""
-    rows = system.table.rows[: len(system.equation_of)]
-    plain = np.array([row.free is not None for row in rows]) & ~_restricted(system)
+    plain = np.array([row.free is not None and not row.label for row in system.coefficient_rows])
     for i, name in enumerate(system.names):
         used = system.variable_of[plain & (system.equation_of == i)]
         first = int(CONSTANT in [system.variables[j] for j in used])
@@ -42,7 +52,8 @@ def require_identified(system: System, root: Root, theta: Array, instrumented: b
     weight = np.diag(1 / root.spread[system.left])
     directions = allowed(system, theta, coordinates(system, root, theta, weight))[0]
     chain = system.coefficients(theta)[1] @ directions
-    flat = _null(stacked(system, root.matrix, weight) @ chain)
+    design = stacked(system, root.matrix, weight) @ chain
+    flat = _null(design)
     if flat.size:
         moved = np.linalg.norm(unit_rows(directions) @ flat, axis=1) > _INVOLVED
         names = listing(system.table.rows[system.table.owners[j]].text for j in np.flatnonzero(moved))
@@ -58,7 +69,7 @@ def require_identified(system: System, root: Root, theta: Array, instrumented: b
             checks = {"whatever the data": np.hstack([exogenous, generic])} | checks
     for where, fitted in checks.items():
         flat = _null(stacked(system, fitted, weight) @ chain)
-        moved = (stacked(system, root.matrix, weight) @ chain @ flat).reshape(len(weight), -1)
+        moved = (design @ flat).reshape(len(weight), -1)
         if len(guilty := np.flatnonzero(np.linalg.norm(moved, axis=1) > _INVOLVED)):
             raise SemError(" ".join(_failure(system, root, int(i), where) for i in guilty))
 
@@ -79,13 +90,6 @@ def _null(matrix: Array, tolerance: float = COLLINEAR) -> Array:
     return axes[values < tolerance].T
 
 
-def _restricted(system: System) -> Array:
-    """The coefficients that are fixed, or that a label or an expression could tie to others."""
-    return np.array(
-        [row.free is None or bool(row.label) for row in system.table.rows[: len(system.equation_of)]]
-    )
-
-
 def _arbitrary_reduced_form(system: System, root: Root, theta: Array) -> Array:
     coefficients, jacobian = system.coefficients(theta)
     sizes = root.spread[system.left[system.equation_of]] / root.spread[system.variable_of]
@@ -102,7 +106,7 @@ def _arbitrary_reduced_form(system: System, root: Root, theta: Array) -> Array:
 
 
 def _failure(system: System, root: Root, i: int, where: str) -> str:
-    free = np.array([not row.fixed for row in system.table.rows[: len(system.equation_of)]])
+    free = np.array([not row.fixed for row in system.coefficient_rows])
     used = [system.variables[j] for j in system.variable_of[free & (system.equation_of == i)]]
     inside = [name for name in used if name in system.endogenous]
     outside = [name for name in system.exogenous if name not in used]

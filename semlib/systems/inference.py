@@ -8,8 +8,7 @@ from scipy import linalg
 from semlib.algebra import Array, inverse
 from semlib.inference.identification import unit_rows
 from semlib.systems.criteria import LeastSquares, residuals, solved
-from semlib.systems.estimators import tied_equations
-from semlib.systems.identification import dependent
+from semlib.systems.identification import dependent, tied_equations
 from semlib.systems.moments import Root
 from semlib.systems.search import Minimum, allowed, coordinates
 from semlib.systems.system import System

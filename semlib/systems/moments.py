@@ -38,23 +38,15 @@ class Root:
 
 def moment_root(system: System, data: Any) -> Root:
     names = [name for name in system.variables if name != CONSTANT]
-    cases, dropped, warnings = None, 0, []
+    cases, dropped = None, 0
+    warnings: list[str] = []
     if isinstance(data, Moments):
         n, (mean, root) = data.n, _from_moments(data, names, bool(system.identities))
+        _require_enough(system, n, warnings)
     else:
-        values = take_columns(as_table(data), names, Options()).values
-        missing: dict[str, int] = {}
-        rows = complete_rows(values, np.arange(len(names)), np.arange(values.shape[1]), names, missing)
-        n, dropped, cases = len(rows), values.shape[1] - len(rows), values[:, rows]
-        if dropped:
-            causes = listing(f"{name} ({count})" for name, count in missing.items())
-            warnings.append(f"Dropped {dropped} of {dropped + n} rows for missing values in {causes}.")
-    for name, count in zip(
-        system.names, np.bincount(system.equation_of, minlength=len(system.names)), strict=True
-    ):
-        if n <= max(count, 1):
-            raise SemError(" ".join([f"Equation {name} has {count} terms and only {n} cases.", *warnings]))
-    if cases is not None:
+        cases, rows, dropped, warnings = _complete_cases(data, names)
+        n = len(rows)
+        _require_enough(system, n, warnings)
         mean = cases.mean(axis=1)
         root = np.asarray(np.linalg.qr((cases.T - mean) / np.sqrt(n), mode="r"))
     spread = _spread(names, mean, root)
@@ -78,6 +70,24 @@ def unit_columns(matrix: Array) -> tuple[Array, Array]:
     lengths = np.linalg.norm(matrix, axis=0)
     lengths[lengths == 0] = 1.0
     return matrix / lengths, lengths
+
+
+def _complete_cases(data: Any, names: list[str]) -> tuple[Array, Array, int, list[str]]:
+    """The complete cases as columns, their rows in the data, how many were dropped, and a warning if any were."""
+    values = take_columns(as_table(data), names, Options()).values
+    total = values.shape[1]
+    missing: dict[str, int] = {}
+    rows = complete_rows(values, np.arange(len(names)), np.arange(total), names, missing)
+    dropped, causes = total - len(rows), listing(f"{name} ({count})" for name, count in missing.items())
+    warnings = [f"Dropped {dropped} of {total} rows for missing values in {causes}."] if dropped else []
+    return values[:, rows], rows, dropped, warnings
+
+
+def _require_enough(system: System, n: int, warnings: list[str]) -> None:
+    counts = np.bincount(system.equation_of, minlength=len(system.names))
+    for name, count in zip(system.names, counts, strict=True):
+        if n <= max(count, 1):
+            raise SemError(" ".join([f"Equation {name} has {count} terms and only {n} cases.", *warnings]))
 
 
 def _from_moments(moments: Moments, names: list[str], has_identities: bool) -> tuple[Array, Array]:
@@ -113,9 +123,9 @@ def _judge(identity: str, gap: float, size: float, where: str, limits: tuple[flo
             f"The data violate the identity {identity}: {finding}. Check its signs and the data; "
             "a relation that holds only roughly is an equation, written with ~."
         )
-    return [f"The identity {identity} is not exact: {finding}. That is taken for rounding."] * bool(
-        gap > limits[0] * size
-    )
+    if gap > limits[0] * size:
+        return [f"The identity {identity} is not exact: {finding}. That is taken for rounding."]
+    return []
 
 
 def _instruments_first(system: System, matrix: Array) -> tuple[Array, int]:

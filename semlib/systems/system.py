@@ -1,6 +1,5 @@
 """A system as matrices: Jöreskog's (1970) By = Γx + u, equation (22), written u = Az with z = (x′, y′)′."""
 
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -8,6 +7,7 @@ import numpy as np
 from semlib import limits
 from semlib.algebra import Array
 from semlib.errors import SemError, did_you_mean, listing
+from semlib.model.names import variable_names
 from semlib.model.table import CONSTANT, Group, Row, Table
 from semlib.systems.text import SystemText
 
@@ -15,7 +15,7 @@ from semlib.systems.text import SystemText
 class System:
     """A = (−Γ, B) has a row for each equation and then for each identity.
 
-    The first rows of `table` are the coefficients π of (31); the k-th belongs to equation `equation_of[k]`
+    `table` begins with `coefficient_rows`, the π of (31); the k-th belongs to equation `equation_of[k]`
     and multiplies variable `variable_of[k]`. `centred` drops the constant, for moments that have no means.
     """
 
@@ -36,6 +36,7 @@ class System:
         cells = [(i, place[term]) for i, each in enumerate(text.equations) for term in each.terms]
         self.equation_of, self.variable_of = np.array(cells, dtype=int).reshape(-1, 2).T
         self.table = Table((Group(None, tuple(self.variables), ()),), _rows(text), tuple(text.constraints))
+        self.coefficient_rows = self.table.rows[: len(cells)]
         if not self.table.size:
             raise SemError("The system has no free coefficient to estimate.")
         self._known = np.zeros((len(self.names) + len(self.identities), len(place)))
@@ -75,11 +76,7 @@ class System:
 
 
 def _names(option: str, given: Any) -> list[str]:
-    names = [] if given is None else [given] if isinstance(given, str) else given
-    names = list(names) if isinstance(names, Iterable) else [names]
-    if not all(isinstance(name, str) for name in names):
-        raise SemError(f"{option} takes a list of variables' names, not {given!r}.")
-    return names
+    return [] if given is None else list(variable_names(option, given))
 
 
 def _endogenous(text: SystemText, given: list[str]) -> list[str]:
@@ -131,10 +128,10 @@ def _rows(text: SystemText) -> tuple[Row, ...]:
             if entry is None or (entry.kind == "name" and entry.leaf not in defined):
                 label = entry.leaf if entry else ""
                 row = row._replace(label=label, free=positions.setdefault(label or len(rows), len(positions)))
+            elif entry.kind == "number":
+                row = row._replace(value=entry.leaf)
             else:
-                row = (
-                    row._replace(value=entry.leaf) if entry.kind == "number" else row._replace(formula=entry)
-                )
+                row = row._replace(formula=entry)
             rows.append(row)
     for label in dict.fromkeys(name for row in rows if row.formula for name in row.formula.names()):
         if label not in positions and label not in defined:

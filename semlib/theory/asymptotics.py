@@ -1,8 +1,8 @@
 """The limiting behaviour of estimates and tests in a known population, without simulation."""
 
+from bisect import bisect_left
 from collections.abc import Hashable, Mapping
 from functools import cached_property
-from math import ceil
 from numbers import Real
 from typing import Any
 
@@ -206,18 +206,18 @@ class Asymptotics:
         """The smallest n at which `power` is reached."""
         _require_probability("power", power)
         one = self.distribution(alternative, 1, test=test)
-        if _rejection(WeightedChiSquare(one.weights), level) >= power:
+
+        def enough(n: int) -> bool:
+            return _rejection(WeightedChiSquare(one.weights, one.shifts * n**0.5), level) >= power
+
+        if enough(0):
             raise SemError(f"The test rejects even the true model with probability {power} or more.")
         if (one.shifts**2).sum() < 1e-14:
             raise SemError("The model absorbs this alternative, so no sample size gives the test any power.")
-        low, high = 0, 1
-        while _rejection(WeightedChiSquare(one.weights, one.shifts * high**0.5), level) < power:
-            low, high = high, 2 * high
-        while high - low > 1:
-            middle = ceil((low + high) / 2)
-            enough = _rejection(WeightedChiSquare(one.weights, one.shifts * middle**0.5), level) >= power
-            low, high = (low, middle) if enough else (middle, high)
-        return high
+        most = 1
+        while not enough(most):
+            most *= 2
+        return bisect_left(range(most), True, lo=most // 2, key=enough)
 
     def identities(self) -> pd.DataFrame:
         """Whether each of Satorra's (1992) equations (23) to (26) `holds` here, with its `statement`.
@@ -232,7 +232,7 @@ class Asymptotics:
         They concern the weights Ω⁻¹ and Γ⁻, whatever this analysis's own, and take φ_c to be fixed.
         """
         limit = self._limit
-        if limit.table.size > limit.population._table.size:
+        if limit.free_constant:
             raise SemError("Satorra and Neudecker fix the constant's φ_c at 1, so leave free_constant off.")
         return statements.optimality(
             limit, self._projection(limit.whitener), self.gamma, self._covariance("optimal")

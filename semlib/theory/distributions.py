@@ -12,6 +12,8 @@ from numpy.typing import ArrayLike
 
 from semlib.algebra import Array, normal_gamma, outer, vech
 from semlib.errors import SemError
+from semlib.model.constituents import root
+from semlib.model.population import Truth, as_generator
 from semlib.options import require_count
 
 _MOST_POINTS = 2_000_000
@@ -96,7 +98,7 @@ class Discrete:
         return self.probabilities @ self.points
 
     def cov(self) -> Array:
-        return self._covariance(self.points, self.points)
+        return _covariance(self.points, self.points, self.probabilities)
 
     def var(self) -> Array:
         return self.cov().diagonal().copy()
@@ -104,17 +106,18 @@ class Discrete:
     def gamma(self) -> Array:
         """Γ = var(vech zz′) by its definition, Satorra's (1992) equation (3): a sum over the points."""
         products = vech(outer(self.points, self.points))
-        return self._covariance(products, products)
+        return _covariance(products, products, self.probabilities)
 
     def rvs(self, size: int = 1, random_state: Any = None) -> Array:
         """Random points, a row each."""
         require_count("size", size)
-        rng = np.random.default_rng(random_state)
+        rng = as_generator(random_state, "random_state")
         return self.points[rng.choice(len(self.points), size, p=self.probabilities)]
 
-    def _covariance(self, left: Array, right: Array) -> Array:
-        weights = self.probabilities
-        return (left - weights @ left).T @ (weights[:, None] * (right - weights @ right))
+
+def _covariance(left: Array, right: Array, probabilities: Array) -> Array:
+    """Of two arrays with a row for each point."""
+    return (left - probabilities @ left).T @ (probabilities[:, None] * (right - probabilities @ right))
 
 
 @dataclass(frozen=True)
@@ -134,10 +137,9 @@ def shape_of(distribution: Any, what: str = "A constituent") -> Shape:
         return distribution
     if isinstance(distribution, Discrete):
         centred = Discrete(distribution.points - distribution.mean(), distribution.probabilities)
-        third = centred._covariance(centred.points, vech(outer(centred.points, centred.points)))
-        return Shape(
-            centred.cov(), third, centred.gamma() - normal_gamma(centred.cov()), centred.rvs, lambda: centred
-        )
+        points, cov = centred.points, centred.cov()
+        third = _covariance(points, vech(outer(points, points)), centred.probabilities)
+        return Shape(cov, third, centred.gamma() - normal_gamma(cov), centred.rvs, lambda: centred)
     kind = type(distribution).__name__
     if kind in ("multivariate_normal_frozen", "multivariate_t_frozen"):
         return _elliptical(distribution, kind == "multivariate_t_frozen", what)
@@ -171,14 +173,23 @@ def _centred_draw(distribution: Any, mean: Array | float, n: int, rng: np.random
     return np.reshape(distribution.rvs(size=n, random_state=rng), (n, -1)) - mean
 
 
-NORMAL = Shape(
+_NORMAL = Shape(
     np.ones((1, 1)), np.zeros((1, 1)), np.zeros((1, 1)), lambda n, rng: rng.standard_normal((n, 1))
 )
 
 
-def mixture(root: Array, parts: Sequence[Shape]) -> Shape:
-    """`root` times a vector of independent scalars, each standardised first."""
-    columns = root / np.sqrt([part.cov.item() for part in parts])
+def constituent_shapes(truth: Truth, g: int) -> list[Shape]:
+    """The shape of each of a population's constituents in group g."""
+    given, shapes = truth.distributions, []
+    for part in truth.constituents[g]:
+        scalars = [shape_of(given[name][0], name) if name in given else _NORMAL for name in part.names]
+        shapes.append(_mixture(root(part), scalars))
+    return shapes
+
+
+def _mixture(mixing: Array, parts: Sequence[Shape]) -> Shape:
+    """`mixing` times a vector of independent scalars, each standardised first."""
+    columns = mixing / np.sqrt([part.cov.item() for part in parts])
     squares = vech(outer(columns.T, columns.T))
     third = columns * [part.third.item() for part in parts] @ squares
     fourth = squares.T * [part.fourth.item() for part in parts] @ squares
@@ -190,7 +201,7 @@ def mixture(root: Array, parts: Sequence[Shape]) -> Shape:
         joint = joint_support(parts)
         return Discrete(joint.points @ columns.T, joint.probabilities)
 
-    return Shape(root @ root.T, third, fourth, draw, support)
+    return Shape(mixing @ mixing.T, third, fourth, draw, support)
 
 
 def joint_support(parts: Sequence[Shape]) -> Discrete:

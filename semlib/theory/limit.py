@@ -11,7 +11,7 @@ from semlib import limits
 from semlib.algebra import Array, cholesky, diagonal, orthogonal_complement, vech
 from semlib.errors import SemError, listing
 from semlib.inference.identification import identify, unit_rows
-from semlib.model.population import Population
+from semlib.model.population import Population, truth_of
 from semlib.model.structure import Structure
 from semlib.model.table import CONSTANT, Row, Table
 from semlib.theory.distributions import Discrete, numbers
@@ -22,9 +22,10 @@ class Limit:
     """Groups are stacked and scaled by their shares of n, so that the formulas for one group hold."""
 
     def __init__(self, population: Population, shares: Any, augmented: bool, free_constant: bool) -> None:
-        LinearRelation.from_population(population)  # refuses anything but a Population
-        self.population, self.table, self.theta = population, population._table, population._theta
-        self.augmented, self.labels = augmented, [group.label for group in self.table.groups]
+        self.population, self.truth = population, truth_of(population)
+        self.table, self.theta = self.truth.table, self.truth.theta
+        self.augmented, self.free_constant = augmented, free_constant
+        self.labels = [group.label for group in self.table.groups]
         self.shares = _shares(shares, self.labels)
         if augmented:
             self.table, self.theta = _augmented(self.table, self.theta, free_constant)
@@ -51,14 +52,11 @@ class Limit:
         """A basis of the directions in θ that the constraints allow and that move the moments, and Δ⊥."""
         white = self.whitener @ self.jacobian
         information = (white.T @ white)[None]
-        held = [each.expression for each in self.table.constraints if each.equality]
-        found = identify(
-            information,
-            self.table.evaluate(held, self.theta)[1],
-            diagonal(information),
-            lambda _: information,
-        )[0]
+        equalities = [each.expression for each in self.table.constraints if each.equality]
+        held = self.table.evaluate(equalities, self.theta)[1]
+        found = identify(information, held, diagonal(information), lambda _: information)[0]
         self.identification, scale = found, found.scale[0]
+        self.identified = ~found.undetermined(np.eye(self.table.size)[None])[0]  # for each entry of θ
         barred = np.vstack([unit_rows(found.equalities[0] / scale), found.flat[0]])
         self.basis = (orthogonal_complement(barred.T) if len(barred) else np.eye(len(scale))) / scale[:, None]
         spanned = white @ self.basis
@@ -87,12 +85,8 @@ class Limit:
             raise SemError(
                 f"gamma has entries for {listing(given)}, but the groups are {listing(self.labels)}."
             )
-        return self.stack(
-            [
-                self._gamma_of(given[label], own)
-                for label, own in zip(self.labels, self.relations, strict=True)
-            ]
-        )
+        pairs = zip(self.labels, self.relations, strict=True)
+        return self.stack([self._gamma_of(given[label], own) for label, own in pairs])
 
     def _gamma_of(self, given: Any, own: LinearRelation) -> Array:
         relation = given if isinstance(given, LinearRelation) else LinearRelation.of(given)
@@ -135,25 +129,23 @@ class Limit:
 
     def moments(self, population: Population) -> Array:
         """σ of any population with these groups and variables, laid out as this model's."""
-        LinearRelation.from_population(population)
-        theirs = {group.label: group.observed for group in population._table.groups}
+        table = truth_of(population).table
+        theirs = {group.label: group.observed for group in table.groups}
         ours = {group.label: group.observed for group in self.table.groups}
         if {k: set(v) for k, v in theirs.items()} != {k: set(v) for k, v in ours.items()}:
             raise SemError("The alternative must have the same groups and observed variables as the model.")
-        if self.table.means and not population._table.means:
+        if self.table.means and not table.means:
             raise SemError("The model has a mean structure, so the alternative needs one too.")
         found = []
         for label, names in ours.items():
-            relation, order = (
-                LinearRelation.from_population(population, label),
-                list(map(theirs[label].index, names)),
-            )
+            relation = LinearRelation.from_population(population, label)
+            order = [theirs[label].index(name) for name in names]
             if self.augmented:
                 found.append(vech(relation.augmented().second_moments()[np.ix_([*order, -1], [*order, -1])]))
-            else:
-                found += [relation.mean[order]] * self.table.means + [
-                    vech(relation.cov()[np.ix_(order, order)])
-                ]
+                continue
+            if self.table.means:
+                found.append(relation.mean[order])
+            found.append(vech(relation.cov()[np.ix_(order, order)]))
         return np.concatenate(found)
 
 

@@ -14,9 +14,10 @@ from typing import NamedTuple
 import numpy as np
 
 from semlib.algebra import Array, cholesky, diagonal, outer, vech
+from semlib.estimation.objective import normal_equations
 from semlib.estimation.weights import NormalWeight, Weight
-from semlib.inference.analysis import Analysis, normal_equations
-from semlib.inference.identification import identify
+from semlib.inference.analysis import Analysis
+from semlib.inference.identification import identify, unit_rows
 from semlib.model.table import CONSTANT
 from semlib.sample.moments import MeanAndCov
 
@@ -51,9 +52,7 @@ class Prober:
         self._analysis, table = analysis, analysis.table
         self._rng = np.random.default_rng(1992)
         self._roots = [self._root(g) for g in range(len(table.groups))]
-        self._whiteners = [
-            np.linalg.inv(root / _spread(root)[:, None]) / _spread(root) for root in self._roots
-        ]
+        self._whiteners = [_inverse_root(root) for root in self._roots]
         self._derivatives = [implied.derivative for implied in analysis.centred]
         self._information = self._normal_information()
         self._bread = self._inverse(self._information)
@@ -114,14 +113,12 @@ class Prober:
 
     def _directions(self, g: int, loadings: Array) -> Array:
         """Random unit vectors in the span of the loadings, as rows, for variables whitened to var = I."""
-        white = self._whiteners[g] @ loadings
-        lengths = np.linalg.norm(white, axis=0)
-        basis, values, _ = np.linalg.svd(white / np.where(lengths > 0, lengths, 1.0), full_matrices=False)
+        white = unit_rows((self._whiteners[g] @ loadings).T).T
+        basis, values, _ = np.linalg.svd(white, full_matrices=False)
         basis = basis[:, values > 1e-10]
         if basis.shape[1] <= 1:
             return basis.T
-        mixed = self._rng.standard_normal((_PROBES, basis.shape[1])) @ basis.T
-        return mixed / np.linalg.norm(mixed, axis=1, keepdims=True)
+        return unit_rows(self._rng.standard_normal((_PROBES, basis.shape[1])) @ basis.T)
 
     def _effect(self, g: int, white: Array, of_mean: bool) -> Effect:
         if not len(white) or (of_mean and not self._analysis.table.means):
@@ -183,5 +180,7 @@ class Prober:
         return (np.abs(self._gradients @ steps) > _COSINE * length * self._errors[:, None]).any(axis=1)
 
 
-def _spread(root: Array) -> Array:
-    return np.linalg.norm(root, axis=1)
+def _inverse_root(root: Array) -> Array:
+    """Inverted with the variables' units divided out."""
+    spread = np.linalg.norm(root, axis=1)
+    return np.linalg.inv(root / spread[:, None]) / spread

@@ -1,12 +1,12 @@
 """Verdicts in words: why a result fails, and what to use in its place."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 from semlib.errors import listing
 from semlib.inference.analysis import Analysis
 from semlib.model.table import Row
 from semlib.theory.sources import Source, Sources
-from semlib.theory.verdicts import Threat
+from semlib.theory.verdicts import Assumed, Threat
 
 _ROBUST = 'se="robust"'
 _DESIGN = {
@@ -56,10 +56,10 @@ class Reasons:
         unit = self._needs_unit() if "correlated" in causes else ""
         return f"Use the satorra_bentler, adjusted or browne_adf test{unit}."
 
-    def assumption_failures(self, normal: Iterable[str], linked: Iterable[str]) -> list[str]:
+    def assumption_failures(self, assumed: Assumed) -> list[str]:
         """How the model as written departs from Papadopoulos and Amemiya's Assumption 1(iv)."""
-        found, normal = [], set(normal)
-        for source in self._sources.merged(linked):
+        found, normal = [], set(assumed.normal)
+        for source in self._sources.merged(assumed.correlated + assumed.fixed):
             found += self._sources.restrictions(source) + self._sources.mean_restrictions(source)
         for source, restrictions in self._restrictions.items():
             found += [] if set(source.names) <= normal else restrictions
@@ -73,8 +73,7 @@ class Reasons:
         free = [source for source in sources if not self._restrictions[source]]
         clauses = []
         if free:
-            own = row is not None and row.op == "~~"
-            verb = "it moves with" if not own else "it estimates"
+            verb = "it estimates" if row is not None and row.op == "~~" else "it moves with"
             clauses.append(
                 f"{verb} the second moments of {self._sources.describe(free)}, whose sampling variance depends "
                 "on kurtosis"

@@ -13,9 +13,9 @@ from scipy.linalg import block_diag
 from semlib import limits
 from semlib.algebra import Array, duplication, duplication_pinv, normal_gamma
 from semlib.errors import SemError, listing
-from semlib.model.population import Population, root
+from semlib.model.population import Population, as_generator, truth_of
 from semlib.options import require_count
-from semlib.theory.distributions import NORMAL, Discrete, joint_support, mixture, numbers, shape_of
+from semlib.theory.distributions import Discrete, constituent_shapes, joint_support, numbers, shape_of
 
 
 class GammaParts(NamedTuple):
@@ -105,16 +105,13 @@ class LinearRelation:
         array([[5., 2.],
                [2., 1.]])
         """
-        if not isinstance(population, Population):
-            raise SemError(f"A semlib.Population is needed here, not a {type(population).__name__}.")
-        labels = [each.label for each in population._table.groups]
+        truth = truth_of(population)
+        labels = [each.label for each in truth.table.groups]
         if group is not None and group not in labels:
             raise SemError(f"There is no group {group!r}; the groups are {listing(labels)}.")
         g = 0 if group is None else labels.index(group)
-        given, implied, terms = population._distributions, population._implied[g], []
-        for part in population._constituents[g]:
-            scalars = [shape_of(given[name][0], name) if name in given else NORMAL for name in part.names]
-            terms.append((part.loadings, mixture(root(part), scalars)))
+        implied, loadings = truth.implied[g], [part.loadings for part in truth.constituents[g]]
+        terms = zip(loadings, constituent_shapes(truth, g), strict=True)
         return cls(np.zeros(implied.layout.order) if implied.mean is None else implied.mean[0], terms)
 
     def augmented(self) -> "LinearRelation":
@@ -177,7 +174,7 @@ class LinearRelation:
     def draw(self, n: int, rng: Any = None) -> Array:
         """n independent cases, a row each. `rng` is a numpy Generator or a seed."""
         require_count("n", n)
-        rng = np.random.default_rng(rng)
+        rng = as_generator(rng)
         return (
             self.mean + np.hstack([shape.draw(n, rng) for shape in self._shapes]) @ np.hstack(self.loadings).T
         )

@@ -11,7 +11,10 @@ import pandas as pd
 from scipy.linalg import block_diag
 
 from semlib.algebra import Array
+from semlib.inference.identification import unit_rows
+from semlib.model.constituents import unrestricted_parameters
 from semlib.model.table import CONSTANT
+from semlib.theory.distributions import constituent_shapes
 from semlib.theory.limit import Limit
 
 _TOLERANCE = 1e-7
@@ -28,9 +31,9 @@ class _NonNormal(NamedTuple):
 
 def _non_normal(limit: Limit) -> _NonNormal:
     names, columns, skewed = set(), [], False
-    for g, (parts, relation) in enumerate(zip(limit.population._constituents, limit.relations, strict=True)):
+    for g, parts in enumerate(limit.truth.constituents):
         kept = []
-        for part, shape in zip(parts, relation._shapes, strict=True):
+        for part, shape in zip(parts, constituent_shapes(limit.truth, g), strict=True):
             size = np.abs(shape.cov).max()
             third = np.abs(shape.third).max() > 1e-10 * size**1.5
             departs = third or np.abs(shape.fourth).max() > 1e-10 * size**2
@@ -38,18 +41,15 @@ def _non_normal(limit: Limit) -> _NonNormal:
             kept += [departs] * len(shape.fourth)
             skewed |= bool(third)
         columns.append(limit.forms[g].delta2[:, kept])
-    white = limit.whitener @ block_diag(*columns)
-    lengths = np.linalg.norm(white, axis=0)
+    directions = unit_rows((limit.whitener @ block_diag(*columns)).T).T
     table = limit.table
     own = [row for row in table.rows if row.op == "~~" and (row.group, row.lhs) in names]
     free = {row.free for row in own if row.free is not None and not row.formula}
     constant = {row.free for row in table.rows if table.augmented and row.lhs == CONSTANT}
     tau = np.array([j not in free | constant for j in range(table.size)], dtype=bool)
-    tau &= ~limit.identification.undetermined(np.eye(table.size)[None])[0]
-    users = table.jacobian([i for i, row in enumerate(table.rows) if row.group is not None], limit.theta)[0]
-    uses = np.count_nonzero(np.vstack([users, limit.identification.equalities[0]]), axis=0)
-    unrestricted = len(free) == len(lengths) and all(uses[j] == 1 for j in free)
-    return _NonNormal(white / np.where(lengths > 0, lengths, 1.0), tau, unrestricted, skewed)
+    untied = set(unrestricted_parameters(table, limit.theta).values())
+    unrestricted = len(free) == directions.shape[1] and free <= untied
+    return _NonNormal(directions, tau & limit.identified, unrestricted, skewed)
 
 
 def _zero(matrix: Array) -> bool:
@@ -85,7 +85,7 @@ def optimality(limit: Limit, projection: Array, gamma: Array, optimal: Array) ->
     found, errors = _non_normal(limit), _errors(limit, projection)
     units, tau = np.outer(errors, errors), np.ix_(found.tau, found.tau)
     true, normal = (projection @ each @ projection.T / units for each in (gamma, limit.omega))
-    best, identified = optimal / units, ~limit.identification.undetermined(np.eye(len(errors))[None])[0]
+    best, identified = optimal / units, np.ix_(limit.identified, limit.identified)
     whitened = limit.whitener @ (gamma - limit.gamma(None)) @ limit.whitener.T
     return _frame(
         {
@@ -99,7 +99,7 @@ def optimality(limit: Limit, projection: Array, gamma: Array, optimal: Array) ->
                 "τ̂ is efficient, with the normal-theory variance",
                 _zero((true - best)[tau]) and _zero((true - normal)[tau]),
             ),
-            "Theorem 2": ("all of θ̂ is efficient", _zero((true - best)[np.ix_(identified, identified)])),
+            "Theorem 2": ("all of θ̂ is efficient", _zero((true - best)[identified])),
         }
     )
 

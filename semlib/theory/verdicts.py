@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import permutations
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -14,6 +14,14 @@ from semlib.theory.probes import Effect, Prober, Reach
 from semlib.theory.sources import Source, Sources
 
 Cause = Literal["shape", "fixed", "correlated", "unknown overlap", "survey", "constant", "weight"]
+
+
+class Assumed(NamedTuple):
+    """The variables whose constituents are taken to be normal, correlated across groups, and fixed."""
+
+    normal: tuple[str, ...]
+    correlated: tuple[str, ...]
+    fixed: tuple[str, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,15 +35,9 @@ class Threat:
     efficiency: Array  # for each row, whether another weight would do better
 
 
-def threats(
-    analysis: Analysis,
-    sources: Sources,
-    prober: Prober,
-    normal: Collection[str],
-    correlated: Collection[str],
-    fixed: Collection[str],
-) -> Iterator[Threat]:
+def threats(analysis: Analysis, sources: Sources, prober: Prober, assumed: Assumed) -> Iterator[Threat]:
     """Every departure from independent normal samples that the arguments and the fit's design allow."""
+    normal, correlated, fixed = assumed
     options, everything = analysis.options, np.ones(len(prober.constant), dtype=bool)
     if not distribution_free(analysis):
         if options.survey:

@@ -46,7 +46,7 @@ MARKET = "Q ~ P + x1; P ~ Q + x2"
         ("Q ~ log(a - 9)*x1", {}, "undefined at the starting values"),
         (MARKET, {"method": "LIML"}, "the choices are"),
         (MARKET, {"endogenous": ["p"]}, "Did you mean 'P'"),
-        (MARKET, {"endogenous": 3}, "a list of variables' names"),
+        (MARKET, {"endogenous": 3}, "a list of names"),
         (MARKET, {"endog": ["P"]}, "Did you mean 'endogenous'"),
         (MARKET, {"instruments": ["x3"]}, "serves 2SLS and 3SLS"),
         (MARKET, {"instruments": ["P"], "method": "2SLS"}, "cannot be an instrument"),

@@ -107,6 +107,8 @@ def test_inputs_are_copied():
         (lambda: LinearRelation([0, 0], [([1, 2, 3], stats.norm())]), "needs \\(2, 1\\)"),
         (lambda: LinearRelation([0], [stats.norm()]), "pairs"),
         (lambda: LinearRelation([0], []), "at least one"),
+        (lambda: LinearRelation([0], [([1], stats.norm())]).draw(5, "one"), "rng is a numpy Generator"),
+        (lambda: Discrete([1, 2]).rvs(5, -1), "random_state is a numpy Generator"),
         (lambda: LinearRelation([0], [([1], stats.norm())]).enumerate(), "all Discrete"),
         (lambda: LinearRelation.from_population(Population("y ~ 1*x"), "b"), "no group"),
     ],
