@@ -80,12 +80,10 @@ def judge(
     if computed is None or not math.isfinite(computed.value + computed.allowance):
         return claim
     tolerance = IDENTITY_TOLERANCE if printed is None else tolerance_of(printed, computed, relation)
-    claim = replace(claim, computed=float(computed.value), tolerance=float(tolerance), verdict=DIFFERS)
-    return (
-        replace(claim, verdict=REPRODUCED, note=note)
-        if within(figure, computed.value, tolerance, relation)
-        else claim
-    )
+    claim = replace(claim, computed=float(computed.value), tolerance=float(tolerance))
+    if within(figure, computed.value, tolerance, relation):
+        return replace(claim, verdict=REPRODUCED, note=note)
+    return replace(claim, verdict=DIFFERS)
 
 
 def tolerance_of(printed: str, computed: Computed, relation: str = "=") -> float:
@@ -134,29 +132,36 @@ class Ledger(Reported):
         return pd.DataFrame([claim.record() for claim in self], columns=columns)
 
     def _report(self) -> Report:
-        numbers = {note: i for i, note in enumerate(dict.fromkeys(c.note for c in self if c.note), start=1)}
-        rows = [(c.item, *shown(c), c.verdict, f"[{numbers[c.note]}]" if c.note else "") for c in self]
-        table = pd.DataFrame(rows, columns=["item", "printed", "computed", "tolerance", "verdict", "note"])
-        title = (
-            ", ".join(f"{count} {verdict}" for verdict, count in self.tally().items() if count) or "No claims"
-        )
-        alerts = [f"{c.item}: now {c.verdict}, but recorded as {c.recorded}." for c in self.departures()]
-        papers = ", ".join(dict.fromkeys(claim.paper for claim in self))
-        tables = {papers: table if numbers else table.drop(columns="note")} if rows else {}
-        return Report(title, alerts, tables=tables, notes=[f"[{i}] {note}" for note, i in numbers.items()])
+        return claims_report(self)
+
+
+def tally_text(ledger: Ledger) -> str:
+    """As in "28 reproduced, 2 differs"."""
+    return (
+        ", ".join(f"{count} {verdict}" for verdict, count in ledger.tally().items() if count) or "No claims"
+    )
+
+
+def claims_report(whole: Ledger, listed: Iterable[Claim] | None = None) -> Report:
+    """The tally and the departures of a ledger, with a table of all its claims or of those `listed`."""
+    claims = list(whole if listed is None else listed)
+    numbers = {note: i for i, note in enumerate(dict.fromkeys(c.note for c in claims if c.note), start=1)}
+    rows = [(c.item, *shown(c), c.verdict, f"[{numbers[c.note]}]" if c.note else "") for c in claims]
+    table = pd.DataFrame(rows, columns=["item", "printed", "computed", "tolerance", "verdict", "note"])
+    alerts = [f"{c.item}: now {c.verdict}, but recorded as {c.recorded}." for c in whole.departures()]
+    papers = ", ".join(dict.fromkeys(claim.paper for claim in claims))
+    tables = {papers: table if numbers else table.drop(columns="note")} if rows else {}
+    notes = [f"[{i}] {note}" for note, i in numbers.items()]
+    return Report(tally_text(whole), alerts, tables=tables, notes=notes)
 
 
 def shown(claim: Claim) -> tuple[str, str, str]:
     """Printed, computed and tolerance as text, with one more decimal than was printed."""
     if claim.digits is None:
-        gap = (
-            ""
-            if claim.computed is None
-            else "holds"
-            if claim.verdict == REPRODUCED
-            else f"gap {claim.computed:.2g}"
-        )
-        return "identity", gap, "" if claim.tolerance is None else f"{claim.tolerance:g}"
+        if claim.computed is None:
+            return "identity", "", ""
+        outcome = "holds" if claim.verdict == REPRODUCED else f"gap {claim.computed:.2g}"
+        return "identity", outcome, "" if claim.tolerance is None else f"{claim.tolerance:g}"
     more = claim.digits + 1
     return (
         claim.relation.strip("=") + formatted(claim.printed, claim.digits),

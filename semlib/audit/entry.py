@@ -1,7 +1,7 @@
 """From an audit file to its verdicts."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from importlib.resources import files
 from pathlib import Path
@@ -10,14 +10,14 @@ import numpy as np
 
 from semlib.audit import report
 from semlib.audit.causes import explain, reservations
-from semlib.audit.claims import REPRODUCED, Claim, Ledger, judge
-from semlib.audit.refit import collected
+from semlib.audit.claims import REPRODUCED, Claim, Ledger, claims_report, judge
 from semlib.audit.reported import COUNTS
 from semlib.audit.study import Study, checksum, read_study
 from semlib.audit.tolerance import Recomputation
+from semlib.display.notices import collected
 from semlib.display.tables import Report
 from semlib.errors import SemError, listing, warn
-from semlib.fitting.result import Fit
+from semlib.fitting.result import Fit, analysis_of
 from semlib.sample.reading import read_text
 from semlib.sample.reading.decoding import as_path
 
@@ -54,34 +54,43 @@ class Audit(Ledger):
         self.warnings = tuple(dict.fromkeys(messages + doubts))
         self.passed = all(claim.verdict == (claim.recorded or REPRODUCED) for claim in self)
         self._study, self._text, self._name = study, text, name
+        self._se = "robust" if found.centre.se == "robust" and not study.printed else "normal"
         self._checksums = {name: digest} | {given: checksum(path) for given, path in study.files.items()}
 
     def html(self) -> str:
         """A self-contained page: the verdicts, the refitted model, the file, versions and checksums."""
-        sections: list[tuple[str, Report | str]] = [("Findings", self._summary(self._noted()))]
-        sections.append(("Every figure", Ledger(self)._report()))
+        sections: list[tuple[str, Report | str]] = [
+            ("Findings", brief_report(self)),
+            ("Every figure", claims_report(self)),
+        ]
         if self.fit is not None:
             with collected():
-                se = "robust" if self._study.se == "robust" and not self._study.printed else "normal"
-                sections.append(("The refitted model", self.fit.summary(se)))
+                sections.append(("The refitted model", self.fit.summary(self._se)))
         sections += [("The audit file", self._text), ("Provenance", report.provenance(self._checksums, {}))]
         return report.page(f"Audit of {self._name}", sections)
 
-    def _noted(self) -> Ledger:
-        return Ledger(claim for claim in self if claim.note)
-
     def _report(self) -> Report:
-        return self._summary(Ledger(self))
+        return _with_findings(self, self)
 
-    def _summary(self, listed: Ledger) -> Report:
-        """The tally and the findings, with a table of the claims in `listed`."""
-        whole, part = Ledger(self)._report(), listed._report()
-        notes = [*part.notes, *_findings(self._study, self.fit)]
-        if self.fit is not None:
-            notes.append(f"Robustness: {_robustness(self.fit)}")
-        if self._study.citation:
-            notes.append(f"Source: {self._study.citation}")
-        return Report(whole.title, [*self.warnings, *whole.alerts], tables=part.tables, notes=notes)
+
+def brief_report(audit: Audit) -> Report:
+    """The audit's report, listing only the claims that have a note."""
+    return _with_findings(audit, (claim for claim in audit if claim.note))
+
+
+def input_files(audit: Audit) -> Iterable[Path]:
+    """The files that the audit file names."""
+    return audit._study.files.values()
+
+
+def _with_findings(audit: Audit, listed: Iterable[Claim]) -> Report:
+    claims, study = claims_report(audit, listed), audit._study
+    notes = [*claims.notes, *_findings(study, audit.fit)]
+    if audit.fit is not None:
+        notes.append(f"Robustness: {_robustness(audit.fit)}")
+    if study.citation:
+        notes.append(f"Source: {study.citation}")
+    return replace(claims, alerts=[*audit.warnings, *claims.alerts], notes=notes)
 
 
 def from_file(path: str | os.PathLike[str], *, encoding: str | None = None) -> Audit:
@@ -162,7 +171,7 @@ def _doubts(found: Recomputation) -> Iterator[str]:
 
 def _findings(study: Study, fit: Fit | None) -> Iterator[str]:
     if fit is not None:
-        analysis = fit._analysis
+        analysis = analysis_of(fit)
         states = {"converged": fit.converged, "identified": fit.identified, "admissible": fit.admissible}
         yield (
             f"Refitted by {analysis.options.estimator} with {'n − 1' if analysis.options.lost else 'n'} as the "

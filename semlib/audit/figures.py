@@ -22,6 +22,12 @@ class Figures:
         self.analysis, self.se = analysis, se
         self._batch = len(analysis.theta)
 
+    @property
+    def npar(self) -> Array:
+        """As in `Fit.fit_measures`, where a free φ_c does not count."""
+        analysis = self.analysis
+        return analysis.identification.rank - len(analysis.shares) * analysis.options.free_constant
+
     def of(self, figures: list[Figure]) -> Array:
         """Shape (batch, figures), with NaN for what needs cases that the sample does not have."""
         return np.stack([np.broadcast_to(self.get(*each[:2]), self._batch) for each in figures], axis=1)
@@ -120,7 +126,7 @@ class Figures:
     def _measure(self, kind: str) -> Array:
         analysis = self.analysis
         chisq, df, pvalue = self._test
-        count, n = analysis.identification.rank, analysis.sample.n
+        count, n = self.npar, analysis.sample.n
         formulas = {
             "chisq": lambda: chisq,
             "df": lambda: df,
@@ -134,7 +140,7 @@ class Figures:
             "ifi": lambda: (self._base.value - chisq) / (self._base.value - df),
             "gfi": self._gfi,
             "agfi": lambda: 1 - (count + df) / df * (1 - self._gfi()),
-            "srmr": self._srmr,
+            "srmr": lambda: self._by_member(measures.srmr),
             "logl": self._log_likelihood,
             "aic": lambda: 2 * count - 2 * self._log_likelihood(),
             "bic": lambda: count * np.log(n) - 2 * self._log_likelihood(),
@@ -169,9 +175,6 @@ class Figures:
         analysis = self.analysis
         parts = zip(analysis.weights, analysis.residuals, analysis.sample.groups, strict=True)
         return 1 - analysis.shares @ [w.distance(r) / w.distance(group.target) for w, r, group in parts]
-
-    def _srmr(self) -> Array:
-        return self._by_member(measures.srmr)
 
     def _log_likelihood(self) -> Array:
         if self.analysis.options.estimator != "ML":

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from semlib.algebra import Array, outer, vech_indices
+from semlib.algebra import Array, outer, unvech, vech_indices
 from semlib.audit.claims import rounding
 from semlib.audit.document import typed
 from semlib.audit.printed import cells, number
@@ -36,10 +36,8 @@ class PrintedMoments:
     def arrays(self, values: Array) -> tuple[Array, Array]:
         """Means and covariances (divisor n − 1) for a batch of vectors laid out as `values` is."""
         size = len(self.names)
-        i, j = vech_indices(size)
-        matrix, spread = np.empty((len(values), size, size)), values[:, size : 2 * size]
-        matrix[:, i, j] = matrix[:, j, i] = values[:, 2 * size :]
-        return values[:, :size], matrix * outer(spread, spread)
+        spread = values[:, size : 2 * size]
+        return values[:, :size], unvech(values[:, 2 * size :]) * outer(spread, spread)
 
     def moments(self) -> Moments:
         mean, cov = self.arrays(self.values[None])
@@ -55,9 +53,8 @@ class PrintedMoments:
         return np.concatenate([own * spread, spread, own[i] * own[j]])
 
     def labels(self) -> list[str]:
-        pairs = zip(*vech_indices(len(self.names)), strict=True)
         margins = [f"the {kind} of {name}" for kind in ("mean", "SD") for name in self.names]
-        return margins + [f"the entry for {self.names[i]} and {self.names[j]}" for i, j in pairs]
+        return margins + [f"the entry for {self.names[i]} and {self.names[j]}" for i, j in _pairs(self.names)]
 
     def standardised(self) -> "PrintedMoments":
         """The correlations in place of the covariances."""
@@ -66,6 +63,11 @@ class PrintedMoments:
         values, half = self.values / units, self.rounding / units
         half[size : 2 * size] = 0.0
         return replace(self, values=values, rounding=half, has_scale=False)
+
+
+def _pairs(names: list[str]) -> list[tuple[int, int]]:
+    """The row and the column of each entry of vech."""
+    return [(i, j) for j in range(len(names)) for i in range(j, len(names))]
 
 
 def read_moments(content: Mapping[str, Any], decimal: str) -> PrintedMoments:
@@ -91,7 +93,7 @@ def read_moments(content: Mapping[str, Any], decimal: str) -> PrintedMoments:
     half *= not typed(content, "exact", bool)
     scaled = bool(spread) or kinds == ["covariances"]
     found = PrintedMoments(pasted.names, typed(content, "n", int), values, half, bool(means), scaled)
-    found.moments()
+    found.moments()  # which refuses an impossible n
     return found
 
 
@@ -140,10 +142,9 @@ def _rounded(numbers: list[str], size: int, default: float) -> list[tuple[float,
 
 
 def _covariances(pasted: Pasted) -> list[tuple[float, float]]:
-    rows, columns = (index.tolist() for index in vech_indices(len(pasted.names)))
     if any((i, i) not in pasted.entries for i in range(len(pasted.names))):
         raise SemError("Covariances need their diagonal, the variances.")
-    return _rounded([pasted.entries[at] for at in zip(rows, columns, strict=True)], 0, 0.0)
+    return _rounded([pasted.entries[at] for at in _pairs(pasted.names)], 0, 0.0)
 
 
 def _correlations(pasted: Pasted) -> list[tuple[float, float]]:
@@ -158,8 +159,7 @@ def _correlations(pasted: Pasted) -> list[tuple[float, float]]:
         if abs(float(text)) > 1:
             raise SemError(f"The correlation of {pasted.names[i]} and {pasted.names[j]} cannot be {text}.")
     usual = median_low([rounding(text) for (i, j), text in pasted.entries.items() if i != j] or [0.0])
-    rows, columns = (index.tolist() for index in vech_indices(len(pasted.names)))
     return [
         (1.0, 0.0) if i == j else (float(pasted.entries[i, j]), min(usual, rounding(pasted.entries[i, j])))
-        for i, j in zip(rows, columns, strict=True)
+        for i, j in _pairs(pasted.names)
     ]

@@ -1,8 +1,5 @@
 """Fit a study as its file describes it: to the printed inputs, or to a batch of inputs close to them."""
 
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, fields, replace
 
 import numpy as np
@@ -10,7 +7,7 @@ import numpy as np
 from semlib.algebra import Array
 from semlib.audit.figures import Figures
 from semlib.audit.study import Study
-from semlib.errors import SemWarning
+from semlib.display.notices import collected
 from semlib.fitting.entry import fit
 from semlib.fitting.result import Fit, analysis_of, reanalysed
 from semlib.inference.analysis import Analysis
@@ -31,20 +28,6 @@ class _WithDivisor(Options):
     @property
     def lost(self) -> int:
         return int(self.n_minus_1)
-
-
-@contextmanager
-def collected() -> Iterator[list[str]]:
-    """Hold back SemWarnings, and list their messages once the block ends."""
-    messages: list[str] = []
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", SemWarning)
-        yield messages
-    for each in caught:
-        if issubclass(each.category, SemWarning):
-            messages.append(str(each.message))
-        else:
-            warnings.warn_explicit(each.message, each.category, each.filename, each.lineno)
 
 
 def refit(study: Study) -> Fit:

@@ -1,6 +1,6 @@
 """How far a correct figure may lie from the recomputed one. No reported value enters an allowance."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -12,6 +12,7 @@ from semlib.audit.printed import Printed
 from semlib.audit.refit import figures_at, refit
 from semlib.audit.reported import COUNTS, Figure
 from semlib.audit.study import Study
+from semlib.fitting.result import analysis_of
 
 _STEP = 1e-4  # for derivatives, relative to an input's or a parameter's natural size
 _STOPPING = 1e-3  # how many standard errors short of the minimum the authors' optimiser may have stopped
@@ -19,18 +20,16 @@ _STOPPING_RELATIVE = 1e-4
 _UNLIKELY = 4  # standard deviations of the effect of random rounding
 
 
-@dataclass
 class Recomputation:
     """A study's figures, recomputed. Arrays follow the order of `study.figures`."""
 
-    study: Study
-
-    def __post_init__(self) -> None:
-        self.fit = refit(self.study)
-        self.centre = Figures(self.fit._analysis, self.study.se or str(self.fit._kind(None)))
-        self.values = self.centre.of(self.study.figures)[0].astype(float)
-        self.inputs = np.concatenate([each.values for each in self.study.printed] or [np.zeros(0)])
-        self.rounding = np.concatenate([each.rounding for each in self.study.printed] or [np.zeros(0)])
+    def __init__(self, study: Study) -> None:
+        self.study, self.fit = study, refit(study)
+        analysis = analysis_of(self.fit)
+        self.centre = Figures(analysis, study.se or analysis.options.default_errors)
+        self.values = self.centre.of(study.figures)[0].astype(float)
+        self.inputs = np.concatenate([each.values for each in study.printed] or [np.zeros(0)])
+        self.rounding = np.concatenate([each.rounding for each in study.printed] or [np.zeros(0)])
 
     def computed(self) -> list[Computed | None]:
         """Each figure with its allowance, or None if there is an obstacle to checking it."""

@@ -1,7 +1,7 @@
 """A table of correlations or covariances, as it is pasted from an article."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 from semlib.audit.printed import cells, number
 from semlib.errors import SemError, listing
@@ -27,7 +27,7 @@ class Pasted:
 
     names: list[str]
     entries: dict[tuple[int, int], str]
-    margins: dict[str, list[Cell]] = field(default_factory=dict)
+    margins: dict[str, list[Cell]]
 
 
 def read_triangle(text: str, names: list[str] | None, triangle: str | None, decimal: str) -> Pasted:
@@ -134,11 +134,9 @@ def _entries(lines: list[Line], size: int, triangle: str | None) -> dict[tuple[i
         pairs = [(i, j) for i in range(size) for j in range(i + 1 - gap)]
         if shape and len(stream) == len(pairs):
             _check_blanks(lines, shape)
-            return dict(
-                zip(
-                    sorted(pairs, key=lambda at: at[::-1]) if shape == "upper" else pairs, stream, strict=True
-                )
-            )
+            if shape == "upper":
+                pairs.sort(key=lambda at: at[::-1])
+            return dict(zip(pairs, stream, strict=True))
     raise SemError(
         f"The rows hold {listing(lengths, 30) or 'no'} numbers, which is not a triangle or a square for {size} "
         "variables. Look for a missing number or variable, or a number in a label. If long rows are wrapped, "

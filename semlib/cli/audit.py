@@ -5,10 +5,11 @@ from dataclasses import replace
 
 from semlib import papers
 from semlib.audit import example, from_file
-from semlib.audit.claims import REPRODUCED, Ledger
-from semlib.audit.refit import collected
+from semlib.audit.claims import REPRODUCED, Ledger, claims_report, tally_text
+from semlib.audit.entry import brief_report, input_files
 from semlib.audit.report import MARK
 from semlib.cli.output import Status, as_json, destination, tell, write
+from semlib.display.notices import collected
 from semlib.errors import SemError
 from semlib.sample.reading.decoding import as_path
 
@@ -51,21 +52,20 @@ def _study(given: argparse.Namespace) -> Status:
     with collected():
         audit = from_file(given.target, encoding=given.encoding)
     if given.html:
-        write(destination(given.html, _MARKS, audit._study.files.values()), audit.html())
+        write(destination(given.html, _MARKS, input_files(audit)), audit.html())
     if given.json:
         for message in audit.warnings:
             tell(f"warning: {message}")
         print(as_json([claim.record() for claim in audit]))
     else:
-        print(audit if given.all else audit._summary(audit._noted()))
+        print(audit if given.all else brief_report(audit))
     return Status.OK if audit.passed else Status.DEPARTURE
 
 
 def _papers(given: argparse.Namespace) -> Status:
     if given.encoding:
         raise SemError("--encoding describes an audit file, and none is named.")
-    names = papers.PAPERS if given.target is None else [papers.paper_named(given.target)]
-    ledgers = {name: papers.ledger(name) for name in names}
+    ledgers = {name: papers.ledger(name) for name in papers.selected(given.target)}
     whole = Ledger(claim for each in ledgers.values() for claim in each)
     if given.html:
         write(destination(given.html, _MARKS), papers.html(ledgers))
@@ -73,10 +73,9 @@ def _papers(given: argparse.Namespace) -> Status:
         print(as_json([claim.record() for claim in whole]))
     else:
         for name, ledger in ledgers.items():
-            listed = Ledger(
-                x for x in ledger if given.all or {x.verdict, x.recorded} != {REPRODUCED}
-            )._report()
-            print(replace(listed, title=f"{name}: {ledger._report().title}"), end="\n\n")
-        print(f"In all: {whole._report().title}. Departures from the record: {len(whole.departures())}.")
+            listed = (x for x in ledger if given.all or {x.verdict, x.recorded} != {REPRODUCED})
+            report = claims_report(ledger, listed)
+            print(replace(report, title=f"{name}: {report.title}"), end="\n\n")
+        print(f"In all: {tally_text(whole)}. Departures from the record: {len(whole.departures())}.")
         print("The record holds each known difference, so only a verdict that changes makes the audit fail.")
     return Status.DEPARTURE if len(whole.departures()) else Status.OK

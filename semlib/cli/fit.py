@@ -6,12 +6,13 @@ from typing import Any
 
 import pandas as pd
 
-from semlib.audit.refit import collected
 from semlib.audit.study import FITTING, READING
 from semlib.cli.output import Status, as_json, destination, tell, write
+from semlib.display.notices import collected
+from semlib.display.spreadsheets import inert
 from semlib.errors import SemError
 from semlib.fitting.entry import fit
-from semlib.fitting.result import Fit
+from semlib.fitting.result import Fit, analysis_of
 from semlib.options import GROUP_EQUAL
 from semlib.sample.reading import parse_number, read_data, read_text
 from semlib.version import __version__
@@ -140,13 +141,14 @@ def _starting_value(text: str) -> tuple[str, float]:
 
 
 def _document(result: Fit, se: str | None) -> dict[str, Any]:
+    options = analysis_of(result).options
     facts = ("converged", "identified", "admissible", "warnings", "n", "dropped", "df")
     return {
         "format": "semlib fit",
         "version": RESULT_VERSION,
         "semlib": __version__,
-        "estimator": result._analysis.options.estimator,
-        "se": result._kind(se),
+        "estimator": options.estimator,
+        "se": options.default_errors if se is None else se.casefold(),
         **{name: getattr(result, name) for name in facts},
         "fit_measures": result.fit_measures().to_dict(),
         "estimates": result.estimates(se).to_dict("records"),
@@ -154,14 +156,6 @@ def _document(result: Fit, se: str | None) -> dict[str, Any]:
 
 
 def _as_csv(estimates: pd.DataFrame) -> str:
-    """Text that a spreadsheet would take for a formula, as it would `=~`, gets an apostrophe in front."""
-
-    def guarded(cell: object) -> object:
-        return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(tuple("=+-@")) else cell
-
-    words = {
-        name: [guarded(cell) for cell in estimates[name]] for name in ("group", "lhs", "op", "rhs", "label")
-    }
-    return estimates.assign(**{name: pd.Series(cells, dtype=object) for name, cells in words.items()}).to_csv(
-        index=False, lineterminator="\n"
-    )
+    names = "group", "lhs", "op", "rhs", "label"
+    words = {name: pd.Series([inert(cell) for cell in estimates[name]], dtype=object) for name in names}
+    return estimates.assign(**words).to_csv(index=False, lineterminator="\n")

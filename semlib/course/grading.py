@@ -15,6 +15,7 @@ from semlib.course.issuing import Issue, Record, read_record, slug
 from semlib.course.notebooks import code_cells
 from semlib.course.process import Step
 from semlib.course.running import Limits, Outcome, run
+from semlib.display.spreadsheets import inert
 from semlib.errors import SemError, listing
 
 _MOST_NOTES = 8
@@ -140,14 +141,9 @@ def _header(record: Record) -> list[str]:
     ]
 
 
-def _row(each: Grade, record: Record) -> list[str | int]:
-    marks = [marks * (task in (each.passed or ())) for task, marks in record["checked"].items()]
+def _row(each: Grade, record: Record) -> list[object]:
+    marks = [worth * (task in (each.passed or ())) for task, worth in record["checked"].items()]
     figures: list[str | int] = [""] * (len(marks) + 1) if each.passed is None else [sum(marks), *marks]
     written = ["to mark" if each.status.startswith("graded") else ""] * len(record["written"])
     notes = listing(each.notes, _MOST_NOTES)
-    return [_text(each.student), _text(each.file), each.status, *figures, *written, _text(notes)]
-
-
-def _text(text: str) -> str:
-    """A spreadsheet would run text that starts like a formula, unless an apostrophe comes first."""
-    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
+    return [inert(each.student), inert(each.file), each.status, *figures, *written, inert(notes)]

@@ -12,7 +12,7 @@ from tqdm import tqdm
 from semlib.course.answers import Probe
 from semlib.course.formats import VERSION, read_json, read_text, require_version, write_json
 from semlib.course.notebooks import notebook
-from semlib.course.source import read_source
+from semlib.course.source import before_variant, read_source
 from semlib.course.variants import PUBLIC, Variant, solve
 from semlib.errors import SemError, listing
 
@@ -62,8 +62,7 @@ def hand_out(path: Path, folder: Path, roster: Path | None = None, seed: int | N
 
 
 def _issue(student: str | None, code: str, variant: Variant) -> Issue:
-    blocks = variant.source.blocks
-    before = blocks[: [block.kind for block in blocks].index("variant")]
+    before = before_variant(variant.source.blocks)
     set_up = [*(block.text for block in before if block.kind == "code"), variant.given]
     return Issue(student=student, code=code, variant=variant.number, set_up=set_up, probes=variant.graded)
 

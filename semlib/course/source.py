@@ -48,6 +48,10 @@ class Source:
         return {block.task: block.marks for block in self.blocks if block.kind == kind}
 
 
+def before_variant(blocks: tuple[Block, ...]) -> tuple[Block, ...]:
+    return blocks[: [block.kind for block in blocks].index("variant")]
+
+
 def read_source(path: Path) -> Source:
     text = read_text(path)
     if not (header := _HEADER.match(text)):
@@ -101,7 +105,7 @@ def _validate(blocks: tuple[Block, ...]) -> None:
             raise SemError(f"the block at line {block.line} has a misspelt or unpaired marker, {stray[0]!r}.")
     if sum(block.kind == "variant" for block in blocks) != 1:
         raise SemError("a set has exactly one ```python variant block.")
-    for block in blocks[: [block.kind for block in blocks].index("variant")]:
+    for block in before_variant(blocks):
         if block.task or SOLUTION.search(block.text):
             raise SemError(f"the task at line {block.line} comes before the variant block.")
     counts = Counter(block.task for block in blocks if block.task)

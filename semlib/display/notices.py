@@ -1,4 +1,4 @@
-"""Show a warning that a lesson provokes on purpose."""
+"""Hold warnings back, and show one that a lesson provokes on purpose."""
 
 import textwrap
 import warnings
@@ -6,6 +6,22 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from semlib.errors import SemError, SemWarning
+
+
+@contextmanager
+def collected() -> Iterator[list[str]]:
+    """Hold back SemWarnings, and list their messages once the block ends. Other warnings pass through."""
+    messages: list[str] = []
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", SemWarning)
+            yield messages
+    finally:
+        for each in caught:
+            if issubclass(each.category, SemWarning):
+                messages.append(str(each.message))
+            else:
+                warnings.warn_explicit(each.message, each.category, each.filename, each.lineno)
 
 
 @contextmanager
@@ -18,17 +34,11 @@ def expect_warning() -> Iterator[None]:
     ...     warnings.warn("The variance of x1 is negative.", SemWarning)
     SemWarning: The variance of x1 is negative.
     """
-    messages: list[str] = []
     try:
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", SemWarning)
+        with collected() as messages:
             yield
     finally:
-        for each in caught:
-            if not issubclass(each.category, SemWarning):
-                warnings.warn_explicit(each.message, each.category, each.filename, each.lineno)
-            elif str(each.message) not in messages:
-                messages.append(str(each.message))
-                print(textwrap.fill(f"SemWarning: {each.message}", 80, subsequent_indent="    "))
+        for message in dict.fromkeys(messages):
+            print(textwrap.fill(f"SemWarning: {message}", 80, subsequent_indent="    "))
     if not messages:
         raise SemError("A SemWarning was expected, but the block raised none.")

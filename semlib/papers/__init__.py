@@ -6,7 +6,7 @@ returns that place's figures by name, and `SEEDS`, the seeds of its simulations.
 """
 
 import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from importlib import import_module
 from importlib.resources import files
@@ -15,7 +15,7 @@ from typing import Any
 import pandas as pd
 
 from semlib.audit import report
-from semlib.audit.claims import NOT_CHECKABLE, REPRODUCED, Claim, Computed, Ledger, judge
+from semlib.audit.claims import NOT_CHECKABLE, REPRODUCED, Claim, Computed, Ledger, claims_report, judge
 from semlib.audit.study import checksum, require_version
 from semlib.display.tables import Report
 from semlib.errors import SemError, choose, listing
@@ -37,8 +37,7 @@ def ledger(paper: str | None = None, *places: str) -> Ledger:
     >>> ledger("joreskog-1970", "(37)").tally()
     {'reproduced': 28, 'differs': 0, 'not checkable': 0}
     """
-    papers = PAPERS if paper is None else [paper_named(paper)]
-    return Ledger(claim for name in papers for claim in _claims(name, places))
+    return Ledger(claim for name in selected(paper) for claim in _claims(name, places))
 
 
 def recorded(paper: str | None = None) -> pd.DataFrame:
@@ -48,7 +47,7 @@ def recorded(paper: str | None = None) -> pd.DataFrame:
     {'reproduced': 28}
     """
     rows = []
-    for each in PAPERS if paper is None else [paper_named(paper)]:
+    for each in selected(paper):
         record = printed(each)
         for place in record["places"]:
             for name, entry in _entries(record, place).items():
@@ -56,11 +55,13 @@ def recorded(paper: str | None = None) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["paper", "place", "name", "printed", "verdict", "note"])
 
 
-def paper_named(given: str) -> str:
-    """A paper's full name, from that name or from any beginning of it that fits no other."""
+def selected(given: str | None) -> Sequence[str]:
+    """All the papers, or the one with this name or with any beginning of it that fits no other."""
+    if given is None:
+        return PAPERS
     wanted = str(given).casefold().replace("_", "-").replace("ö", "o")
     matches = [name for name in PAPERS if name.replace("-", "").startswith(wanted.replace("-", ""))]
-    return matches[0] if len(matches) == 1 else choose("The paper", given, PAPERS)
+    return matches if len(matches) == 1 else [choose("The paper", given, PAPERS)]
 
 
 def package(paper: str) -> str:
@@ -89,10 +90,10 @@ def html(ledgers: Mapping[str, Ledger]) -> str:
     tally = pd.DataFrame([{"paper": name} | ledger.tally() for name, ledger in ledgers.items()])
     departures = sum(len(ledger.departures()) for ledger in ledgers.values())
     sections = [("Tally", Report(f"Departures from the record: {departures}", tables={"Claims": tally}))]
-    inputs = checksums("semlib.datasets")
+    inputs = checksums("semlib.datasets") | checksums(__name__)
     used: dict[str, object] = {}
     for name, ledger in ledgers.items():
-        claims = ledger._report()
+        claims = claims_report(ledger)
         facts = {"Source": printed(name)["citation"]}
         sections.append((name, replace(claims, facts=facts, tables={"Claims": claims.tables[name]})))
         inputs |= checksums(package(name))

@@ -195,3 +195,28 @@ def test_a_recorded_difference_passes_until_it_changes():
     mended = audit.from_text(audit.example() + record)
     assert not mended.passed
     assert [claim.item for claim in mended.departures()] == ["df"]
+
+
+def from_scores(folder, options, reported):
+    """An audit of the one-factor model of x1 to x4, and its data, which have 43 clusters."""
+    scores = semlib.datasets.load("holzinger_swineford").assign(room=lambda frame: frame.index % 43)
+    scores.to_csv(folder / "scores.csv", index=False)
+    text = (
+        f'model = "f =~ x1 + x2 + x3 + x4"\n[options]\n{options}\n[data]\nfile = "scores.csv"\n[reported]\n'
+    )
+    (folder / "study.toml").write_text(text + reported, encoding="utf-8")
+    return audit.from_file(folder / "study.toml")
+
+
+def test_the_page_shows_the_errors_by_which_a_clustered_study_was_judged(tmp_path):
+    assert "Standard errors: robust" in from_scores(tmp_path, 'cluster = "room"', "df = 2").html()
+    assert (
+        "Standard errors: normal" in from_scores(tmp_path, 'cluster = "room"\nse = "normal"', "df = 2").html()
+    )
+
+
+def test_a_free_constant_is_not_counted_as_a_parameter(tmp_path):
+    found = from_scores(tmp_path, "augmented = true\nfree_constant = true", "npar = 12\naic = 1.0\nbic = 1.0")
+    expected = found.fit.fit_measures()[["npar", "aic", "bic"]]
+    assert expected["npar"] == 12
+    assert [claim.computed for claim in found] == pytest.approx(expected.tolist())

@@ -7,7 +7,8 @@ from scipy import stats
 
 import semlib
 from semlib.papers import satorra_1991 as paper
-from semlib.papers.satorra_1991 import exact, population_claims
+from semlib.papers.formulas import SKEWED
+from semlib.papers.satorra_1991 import population_claims
 
 
 @pytest.fixture(scope="module")
@@ -52,7 +53,7 @@ def test_the_papers_layout_marks_the_cells_that_differ(ledger):
 
 
 def test_normal_theory_identities_fail_for_skewed_data():
-    failed = failing(population_claims.section_5(exact.SKEWED))
+    failed = failing(population_claims.section_5(SKEWED))
     assert {name[:4] for name in failed} >= {"(24)", "(26)"}
 
 

@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 
 import semlib
-from semlib.audit.claims import Computed, gap
+from semlib.audit.claims import gap
+from semlib.display.notices import collected
 from semlib.model.expression import Value, parse_expression
+from semlib.papers.formulas import Figures
 from semlib.papers.joreskog_1970 import brown, ets, identities, klein
-from semlib.papers.joreskog_1970.identities import lower_triangle
-from semlib.papers.joreskog_1970.printed_matrices import with_divisor_n
+from semlib.papers.joreskog_1970.printed_matrices import lower_triangle, with_divisor_n
 
 SEEDS = {"the arbitrary point at which formulas are checked": identities.SEED}
 _BROWN_COEFFICIENTS = ("a1", "a2", "b1", "b2")
@@ -43,7 +44,7 @@ def _brown_with_errors() -> dict[str, float]:
     return found
 
 
-def _brown_without_errors() -> dict[str, float | Computed]:
+def _brown_without_errors() -> Figures:
     moments, start = brown.brown_moments(errors=False), {a: brown.BROWN_START[a] for a in _BROWN_COEFFICIENTS}
     fit = semlib.fit_system(brown.BROWN_SYSTEM, moments, start=start, optimizer="fletcher-powell")
     general = semlib.fit(brown.BROWN_ERROR_FREE_MODEL, moments, start=start)
@@ -63,7 +64,7 @@ def _klein() -> semlib.SystemFit:
     return semlib.fit_system(klein.IN_FULL, klein.paper_series())
 
 
-def _klein_form() -> dict[str, float | Computed]:
+def _klein_form() -> Figures:
     fit = _klein()
     known = {f"{letter}{i}": Value(fit[f"{letter}{i}"], {}) for letter in "abc" for i in range(4)}
     rows = [
@@ -110,8 +111,7 @@ def _ets_variances() -> dict[str, float]:
 
 
 def _ets_identification() -> dict[str, float]:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", semlib.SemWarning)
+    with collected():
         report = semlib.fit(ets.ets_model(bounded=True), ets.ets_moments()).identification()
     return {"parameters beyond those that can be estimated": report.parameters - report.rank}
 

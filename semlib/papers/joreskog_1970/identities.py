@@ -4,19 +4,18 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 from scipy import linalg
 
 import semlib
 from semlib.algebra import Array, commutation
-from semlib.audit.claims import Computed, gap
+from semlib.audit.claims import gap
+from semlib.papers.formulas import Gaps, derivative
 from semlib.papers.joreskog_1970.brown import BROWN_MODEL, BROWN_VALUES, brown_moments, brown_parameters
 from semlib.papers.joreskog_1970.general import Parameters
 from semlib.papers.joreskog_1970.printed_matrices import with_divisor_n
 
 SEED = 1970
 _CASES = 10
-_STEP = 1e-3
 
 
 def arbitrary(*, errors: bool = True, residuals: bool = True) -> tuple[Parameters, Array]:
@@ -33,10 +32,12 @@ def arbitrary(*, errors: bool = True, residuals: bool = True) -> tuple[Parameter
 
 def differences(function: Callable[[Array], Array | float], at: Array) -> Array:
     """The derivative by each element of `at`, which indexes the leading axes, by five-point differences."""
-    steps = _STEP * np.eye(at.size).reshape(-1, *at.shape)
-    stencil = {-2: 1, -1: -8, 1: 8, 2: -1}
-    slopes = np.array([sum(w * function(at + k * step) for k, w in stencil.items()) for step in steps])
-    return slopes.reshape(at.shape + slopes.shape[1:]) / (12 * _STEP)
+
+    def along(unit: Array) -> Array:
+        return derivative(lambda step: function(at + step * unit))
+
+    slopes = np.array([along(unit) for unit in np.eye(at.size).reshape(-1, *at.shape)])
+    return slopes.reshape(at.shape + slopes.shape[1:])
 
 
 def numerical_gradient(point: Parameters, sample: Array, matrix: str) -> Array:
@@ -45,7 +46,7 @@ def numerical_gradient(point: Parameters, sample: Array, matrix: str) -> Array:
     )
 
 
-def gradients() -> dict[str, Computed]:
+def gradients() -> Gaps:
     point, sample = arbitrary()
     formula = point.gradient(sample, _CASES)
     numerical = {name: numerical_gradient(point, sample, name) for name in formula}
@@ -64,7 +65,7 @@ def brown_chain() -> Array:
     return slopes.T.round(6)
 
 
-def against_engine() -> dict[str, Computed]:
+def against_engine() -> Gaps:
     """Σ, the likelihood-ratio statistic and the information, at a fit of Brown's model that is not exact."""
     n, sample = 100, brown_moments().cov * 0.99 + 0.05
     fit = semlib.fit(BROWN_MODEL, with_divisor_n(sample, n), start=BROWN_VALUES)
@@ -81,7 +82,7 @@ def against_engine() -> dict[str, Computed]:
     }
 
 
-def appendix_two(excess_kurtosis: float = 0.0) -> dict[str, Computed]:
+def appendix_two(excess_kurtosis: float = 0.0) -> Gaps:
     """With `excess_kurtosis` the data are elliptical and not normal, and the lemma and theorem fail."""
     point, sample = arbitrary()
     sigma = point.sigma()
@@ -101,7 +102,7 @@ def appendix_two(excess_kurtosis: float = 0.0) -> dict[str, Computed]:
     }
 
 
-def no_errors(errors: bool = False) -> dict[str, Computed]:
+def no_errors(errors: bool = False) -> Gaps:
     """Section 4. With `errors` of measurement its formulas for |Σ|, Σ⁻¹ and the likelihood fail."""
     point, sample = arbitrary(errors=errors)
     beta, gamma, m = point.beta, point.gamma, len(point.beta)
@@ -129,7 +130,7 @@ def no_errors(errors: bool = False) -> dict[str, Computed]:
     }
 
 
-def no_residuals(residuals: bool = False) -> dict[str, Computed]:
+def no_residuals(residuals: bool = False) -> Gaps:
     """Section 7. With `residuals` in the equations, Σ is no longer that of a factor model."""
     point = arbitrary(residuals=residuals)[0]
     (m, n), a = point.gamma.shape, linalg.inv(point.beta)
@@ -144,9 +145,3 @@ def no_residuals(residuals: bool = False) -> dict[str, Computed]:
         "(50) Φ": gap(unrotated[m:] @ unrotated[m:].T, point.phi),
         "(51)–(52) chain form": gap(point.sigma(), chain @ point.phi @ chain.T + errors),
     }
-
-
-def lower_triangle(matrix: pd.DataFrame) -> dict[str, float]:
-    """A symmetric matrix's distinct entries, named "row, column"."""
-    names = list(matrix.index)
-    return {f"{a}, {b}": float(matrix.loc[a, b]) for i, a in enumerate(names) for b in names[: i + 1]}

@@ -1,4 +1,4 @@
-"""Turn the paper's printed triangles into moments."""
+"""From the paper's printed triangles to moments, and from a matrix to a triangle's entries."""
 
 import numpy as np
 import pandas as pd
@@ -17,3 +17,9 @@ def triangle(text: str) -> pd.DataFrame:
 def with_divisor_n(cov: pd.DataFrame, n: int) -> Moments:
     """The paper's S of (5) has divisor N, and `Moments` expects N − 1."""
     return Moments(cov * n / (n - 1), n=n)
+
+
+def lower_triangle(matrix: pd.DataFrame) -> dict[str, float]:
+    """A symmetric matrix's distinct entries, named "row, column"."""
+    names = list(matrix.index)
+    return {f"{a}, {b}": float(matrix.loc[a, b]) for i, a in enumerate(names) for b in names[: i + 1]}

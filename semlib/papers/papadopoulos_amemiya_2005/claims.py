@@ -1,7 +1,6 @@
 """Recompute Papadopoulos and Amemiya's tables, their power calculation and their identities."""
 
 from collections.abc import Callable, Mapping
-from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -9,13 +8,14 @@ from scipy import stats
 
 from semlib import panels
 from semlib.audit.claims import Computed, simulated
+from semlib.papers.formulas import Figures
 from semlib.papers.papadopoulos_amemiya_2005 import identities
 from semlib.papers.papadopoulos_amemiya_2005.designs import CORRELATION, SEED, TAU, YEARS, bank_pattern
 from semlib.papers.papadopoulos_amemiya_2005.studies import REPLICATIONS, efficiencies, ratios, study
 
 SEEDS = {"Tables 1 and 2, and the power": SEED, "the fixed factors": SEED, "the sample for Lemma 3": SEED}
 
-Figures = dict[str, Computed | float]
+
 _SYMBOLS = dict(zip(TAU, ("β₁", "β₂", "β₃", "γ₁", "γ₂", "δ₁", "δ₂", "σ²ₑ₀"), strict=True))
 _KINDS = {"fixed": True, "random": False}
 _DELTA_1 = "y1 ~ zeta [1]"
@@ -34,9 +34,8 @@ def _row(label: str, name: str, factor_df: int = 10, error_df: int = 10) -> Figu
     """One row of Table 1, with the sandwich weighted as (27) is printed."""
     figures: Figures = {}
     for kind, fixed in _KINDS.items():
-        found = ratios(study(fixed=fixed, factor_df=factor_df, error_df=error_df, overlap="printed")).loc[
-            label
-        ]
+        result = study(fixed=fixed, factor_df=factor_df, error_df=error_df, overlap="printed")
+        found = ratios(result).loc[label]
         efficiency = efficiencies(fixed, factor_df, error_df).loc[label]
         figures |= {
             f"{name} {x}, {kind}": _figure(found[x], found[f"mcse_{x}"]) for x in ("bias", "variability")
@@ -88,16 +87,22 @@ def _power() -> Figures:
     }
 
 
-def _table_4(text: bool) -> Figures:
-    """The table's margins, or what Section 5 says of it."""
-    table = panels.appearances(bank_pattern(), group="year", unit="bank")
-    total, patterns = table.loc["total"], table.drop(index="total")
-    if not text:
-        return {"banks": total["units"]} | {f"banks in {year}": total[year] for year in YEARS}
+def _appearances() -> pd.DataFrame:
+    return panels.appearances(bank_pattern(), group="year", unit="bank")
+
+
+def _table_4() -> Figures:
+    total = _appearances().loc["total"]
+    return {"banks": total["units"]} | {f"banks in {year}": total[year] for year in YEARS}
+
+
+def _section_5() -> Figures:
+    """What the text says of Table 4."""
+    patterns = _appearances().drop(index="total")
     present, counts = patterns[list(YEARS)].to_numpy() > 0, patterns["units"].to_numpy()
     consecutive = (present[:, 1:] & present[:, :-1]).any(axis=1)
     return {
-        "observations": total[list(YEARS)].sum(),
+        "observations": counts @ present.sum(axis=1),
         "patterns": len(patterns),
         "banks in all four years": counts[present.all(axis=1)].sum(),
         "patterns of four or more banks": np.sum(counts >= 4),
@@ -115,6 +120,6 @@ RECOMPUTE: dict[str, Callable[[], Mapping[str, Computed | float]]] = {
     "Table 1, second part": _second_part,
     "Table 2": _table_2,
     "Power": _power,
-    "Table 4": partial(_table_4, text=False),
-    "Section 5": partial(_table_4, text=True),
+    "Table 4": _table_4,
+    "Section 5": _section_5,
 }

@@ -4,16 +4,16 @@ Each independent source takes two or three values, so every moment is a finite s
 """
 
 from functools import cache
-from itertools import product
 
 import numpy as np
 import pandas as pd
 from scipy import linalg
 
-from semlib.algebra import Array, commutation, vech_indices
-from semlib.audit.claims import Computed, gap
+from semlib.algebra import Array, commutation
+from semlib.audit.claims import gap
 from semlib.fitting.entry import fit
 from semlib.fitting.result import Fit
+from semlib.papers.formulas import NORMAL, SKEWED, Figures, outcomes, projection, residual_weight, squares
 from semlib.papers.papadopoulos_amemiya_2005.designs import (
     CORRELATION,
     ERROR_VARIANCES,
@@ -27,8 +27,6 @@ from semlib.papers.papadopoulos_amemiya_2005.designs import (
 from semlib.sample.moments import Moments
 
 _NAMES = ["x", "y1", "y2", "y3"]
-_SKEWED = ((-1 / 3, 0.9), (3.0, 0.1))  # value and probability: mean 0, variance 1, and long-tailed
-_NORMAL = ((-(3**0.5), 1 / 6), (0.0, 2 / 3), (3**0.5, 1 / 6))  # the first five moments of N(0, 1)
 _SCALES = np.sqrt([TAU["sigma_e0"], *ERROR_VARIANCES])
 
 
@@ -45,31 +43,30 @@ class Enumeration:
     """Every outcome of one individual who is in both groups. With `normal_e0` false, Assumption 1 fails."""
 
     def __init__(self, normal_e0: bool = True) -> None:
-        e0 = _NORMAL if normal_e0 else _SKEWED
-        outcomes = np.array(list(product(_SKEWED, _SKEWED, e0, *[_SKEWED] * 3, e0, *[_SKEWED] * 2)))
-        sources, self.chances = outcomes[..., 0].T, outcomes[..., 1].prod(axis=1)
+        e0 = NORMAL if normal_e0 else SKEWED
+        points, self.chances = outcomes(SKEWED, SKEWED, e0, *[SKEWED] * 3, e0, *[SKEWED] * 2)
+        sources = points.T
         mixed = CORRELATION * sources[0] + np.sqrt(1 - CORRELATION**2) * sources[1]
         self.factors = np.sqrt(VARIANCES)[:, None] * [sources[0], mixed]  # centred
         intercepts, coefficients = _reduced_form()
-        moments, self._given = [], {}
+        moments, given = [], {}
         for g, errors in enumerate((sources[2:6], sources[6:])):
             p = len(errors)
             centred = coefficients[:p, : p + 1] @ np.vstack([self.factors[g], _SCALES[:p, None] * errors])
             cov = pd.DataFrame(centred * self.chances @ centred.T, _NAMES[:p], _NAMES[:p])
-            self._given[g + 1] = Moments(cov, SIZES[g], intercepts[:p] + MEANS[g] * coefficients[:p, 0])
-            i, j = vech_indices(p)
-            moments.append(np.vstack([centred, centred[i] * centred[j]]))
+            given[g + 1] = Moments(cov, SIZES[g], intercepts[:p] + MEANS[g] * coefficients[:p, 0])
+            moments.append(np.vstack([centred, squares(centred.T).T]))
         self._moments, self.first = np.vstack(moments), len(moments[0])
-        self.fit: Fit = fit(MODEL, self._given, unbiased=True, start={"zeta ~~ zeta": 2.0, **TAU})
+        self.fit: Fit = fit(MODEL, given, unbiased=True, start={"zeta ~~ zeta": 2.0, **TAU})
+        matrices = self.fit.matrices()
+        self._delta, self._weight = matrices.jacobian.to_numpy(), matrices.weight.to_numpy()
 
     def moment_variance(self, fixed: bool, cross: float = 1 / SIZES[0]) -> Array:
         """var c. `cross` weights the block between the groups; the right weight is n⁽¹²⁾/(n⁽¹⁾n⁽²⁾)."""
         # The factors' four outcomes vary slowest, so holding them fixed is centring within quarters.
         parts = 4 if fixed else 1
-        values, chances = (
-            self._moments.reshape(len(self._moments), parts, -1),
-            self.chances.reshape(parts, -1),
-        )
+        values = self._moments.reshape(len(self._moments), parts, -1)
+        chances = self.chances.reshape(parts, -1)
         centres = (values * chances).sum(axis=2, keepdims=True) / chances.sum(axis=1, keepdims=True)
         deviations = (values - centres).reshape(len(values), -1)
         weights = np.full((len(values), len(values)), cross)
@@ -78,18 +75,12 @@ class Enumeration:
 
     def general(self, fixed: bool) -> pd.DataFrame:
         """The true asymptotic covariance A₀ var(c) A₀′."""
-        matrices = self.fit.matrices()
-        jacobian, weight = matrices.jacobian.to_numpy(), matrices.weight.to_numpy()
-        slopes = np.linalg.solve(jacobian.T @ weight @ jacobian, jacobian.T @ weight)
-        names = self.fit.covariance().index
+        slopes, names = projection(self._delta, self._weight), self.fit.covariance().index
         return pd.DataFrame(slopes @ self.moment_variance(fixed) @ slopes.T, names, names)
 
     def residual_product(self, fixed: bool) -> Array:
         """UΓ, which is idempotent exactly when Q has a χ² limit."""
-        matrices = self.fit.matrices()
-        weighted = (weight := matrices.weight.to_numpy()) @ (jacobian := matrices.jacobian.to_numpy())
-        residual = weight - weighted @ np.linalg.solve(jacobian.T @ weighted, weighted.T)
-        return sum(SIZES) * residual @ self.moment_variance(fixed)
+        return sum(SIZES) * residual_weight(self._delta, self._weight) @ self.moment_variance(fixed)
 
     def variance_of(self, values: Array) -> Array:
         return values**2 @ self.chances - (values @ self.chances) ** 2
@@ -98,7 +89,7 @@ class Enumeration:
 _enumeration = cache(Enumeration)
 
 
-def theorem_1(normal_e0: bool = True) -> dict[str, Computed | float]:
+def theorem_1(normal_e0: bool = True) -> Figures:
     """Each side is multiplied by a sample size, so that a gap is relative."""
     exact, n, phi = _enumeration(normal_e0), np.array(SIZES), np.array(VARIANCES)
     normal, fixed, random = exact.fit.covariance("normal"), exact.general(True), exact.general(False)
@@ -107,12 +98,12 @@ def theorem_1(normal_e0: bool = True) -> dict[str, Computed | float]:
     def excess(general: pd.DataFrame, parameter: str) -> Array:
         return n * [(general - normal).loc[name, name] for name in (f"{parameter} [1]", f"{parameter} [2]")]
 
-    figures: dict[str, Computed | float] = {}
+    figures: Figures = {}
     for kind, general in (("fixed", fixed), ("random", random)):
         figures[f"i) V_G = V_NI for τ, {kind}"] = gap(*(n[0] * v.loc[tau, tau] for v in (general, normal)))
         residual = exact.residual_product(kind == "fixed")
         figures[f"iv) UΓ is idempotent, {kind}"] = gap(residual @ residual, residual)
-    squares = exact.variance_of(exact.factors**2)
+    centred = exact.variance_of(exact.factors**2)
     uncentred = exact.variance_of((exact.factors + np.array(MEANS)[:, None]) ** 2)
     return figures | {
         "(5) as printed": gap(excess(fixed, "zeta ~1"), -n * phi),
@@ -120,24 +111,24 @@ def theorem_1(normal_e0: bool = True) -> dict[str, Computed | float]:
         "(6)": gap(excess(random, "zeta ~1"), 0 * phi),
         "(7)": gap(excess(fixed, "zeta ~~ zeta"), -2 * phi**2),
         "(8) as printed": gap(excess(random, "zeta ~~ zeta"), uncentred - 2 * phi**2),
-        "(8) with ζ centred": gap(excess(random, "zeta ~~ zeta"), squares - 2 * phi**2),
+        "(8) with ζ centred": gap(excess(random, "zeta ~~ zeta"), centred - 2 * phi**2),
     }
 
 
-def vector_factor() -> dict[str, Computed | float]:
+def vector_factor() -> Figures:
     """var vec(ζζ′) for a normal pair, which (24) and (25) give as 2Σ⊗Σ."""
-    outcomes = np.array(list(product(_NORMAL, repeat=2)))
+    points, chances = outcomes(NORMAL, NORMAL)
     cov = np.array([[2.0, 1.4], [1.4, 2.0]])
-    factors = outcomes[..., 0] @ np.linalg.cholesky(cov).T
+    factors = points @ np.linalg.cholesky(cov).T
     products = (factors[:, :, None] * factors[:, None]).reshape(-1, 4)
-    variance = np.cov(products.T, aweights=outcomes[..., 1].prod(axis=1), ddof=0)
+    variance = np.cov(products.T, aweights=chances, ddof=0)
     return {
         "2Σ⊗Σ for a vector ζ": gap(variance, 2 * np.kron(cov, cov)),
         "with (I + K)(Σ⊗Σ)": gap(variance, (np.eye(4) + commutation(2)) @ np.kron(cov, cov)),
     }
 
 
-def lemma_3(count: int = 50) -> dict[str, Computed | float]:
+def lemma_3(count: int = 50) -> Figures:
     """(20) and (21) hold in any one sample."""
     intercepts, coefficients = _reduced_form()
     latent = np.random.default_rng(SEED).chisquare(3, (5, count)) - 3
@@ -158,7 +149,7 @@ def lemma_3(count: int = 50) -> dict[str, Computed | float]:
     }
 
 
-def sandwich() -> dict[str, Computed | float]:
+def sandwich() -> Figures:
     """The covariance of the two groups' means of x, summed over every pair of rows, against each weight."""
     covariance = CORRELATION * np.sqrt(np.prod(VARIANCES))
     summed = covariance * np.equal.outer(*map(np.arange, SIZES)).mean()

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import stats
 
 from semlib.audit.claims import Computed, simulated
+from semlib.papers.formulas import Figures
 from semlib.papers.satorra_1991 import population_claims as population
 from semlib.papers.satorra_1991 import sample_claims as sample
 from semlib.papers.satorra_1991.designs import CASE_1_VALUES, VALUES
@@ -18,7 +19,7 @@ _SYMBOLS = dict(zip(VALUES, ("φ₁₁", "φ₂₂", "φ₃₃", "ψ", "β", "α
 _COLUMNS = {"mean": "mean", "sd": "sd", "se_normal": "normal-theory se", "se_robust": "robust se"}
 
 
-def _table(name: str, values: Mapping[str, float], brief: bool = False) -> dict[str, Computed | float]:
+def _table(name: str, values: Mapping[str, float], brief: bool = False) -> Figures:
     """Every cell of a table. A `brief` one has no scaled test and no rejections at 1 per cent."""
     result = study(name)
     estimates, tests, count = table(result, mcse=True), result.tests(), len(result.status)
@@ -26,7 +27,7 @@ def _table(name: str, values: Mapping[str, float], brief: bool = False) -> dict[
     def cell(row: Mapping[str, float], column: str, scale: int = 1) -> Computed:
         return simulated(scale * row[column], scale * row[f"mcse_{column}"], count - result.failed, count)
 
-    figures: dict[str, Computed | float] = {}
+    figures: Figures = {}
     for label, symbol in _SYMBOLS.items():
         figures[f"{symbol} true value"] = values[label]
         figures |= {

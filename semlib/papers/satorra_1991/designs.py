@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from functools import partial
-from math import gamma, inf, pi, sqrt
+from math import gamma, pi, sqrt
 from numbers import Real
 from types import MappingProxyType
 from typing import Any
@@ -78,7 +78,7 @@ def case_3(
     return partial(_clustered, clusters, size, correlation, uniform)
 
 
-def _require_between(option: str, value: object, least: float, most: float = inf) -> None:
+def _require_between(option: str, value: object, least: float, most: float) -> None:
     if not isinstance(value, Real) or not least <= float(value) <= most:
         raise SemError(f"{option} is a number from {least} to {most}, not {value!r}.")
 

@@ -1,21 +1,16 @@
 """Model (5) in the paper's own matrices, with Γ by enumeration. Nothing here passes through `semlib.fit`."""
 
 from collections.abc import Mapping
-from itertools import product
 
 import numpy as np
 
 from semlib.algebra import Array, duplication, duplication_pinv, orthogonal_complement, vech
+from semlib.papers.formulas import Law, outcomes, projection, squares
 
 # θ = (τ′, ω′, φ_c)′. The identities hold at any values, and moderate ones keep rounding error small.
 THETA = {"beta": 0.8, "alpha": 0.5, "mu": 1.0, "phi11": 1.0, "phi22": 1.5, "phi33": 2.0, "psi": 0.8}
 TAU = slice(3)
 D, D_PLUS = duplication(4), duplication_pinv(4)
-
-# Laws of mean 0 and variance 1, as points and probabilities.
-Law = tuple[Array, Array]
-NORMAL: Law = np.array([-1.0, 0.0, 1.0]) * 3**0.5, np.array([1, 4, 1]) / 6  # normal to the fifth moment
-SKEWED: Law = np.array([-1 / 3, 3.0]), np.array([0.9, 0.1])
 
 
 def relation(values: Mapping[str, complex]) -> tuple[Array, Array]:
@@ -40,17 +35,12 @@ def jacobian(values: Mapping[str, float], free_constant: bool = False) -> Array:
 
 def gamma(law: Law, dependent: bool = False) -> Array:
     """Γ = var vech zz′ over every outcome. If `dependent`, the errors' spread grows with |x|."""
-    points, probabilities = (np.array(list(product(part, repeat=4))) for part in law)
+    points, probabilities = outcomes(law, law, law, law)
     if dependent:
         points[:, [0, 1, 3]] *= np.abs(points[:, [2]])
     loadings, variances = relation(THETA)
     cases = np.column_stack([points, np.ones(len(points))]) * np.sqrt(variances) @ loadings.T
-    return np.cov(case_moments(cases).T, aweights=probabilities.prod(axis=1), ddof=0)
-
-
-def case_moments(cases: Array) -> Array:
-    """d = vech zz′ for each row z."""
-    return vech(cases[:, :, None] * cases[:, None, :])
+    return np.cov(squares(cases).T, aweights=probabilities, ddof=0)
 
 
 def omega(sigma: Array) -> Array:
@@ -64,20 +54,9 @@ def normal_weight(sigma: Array) -> Array:
     return D.T @ np.kron(inverse, inverse) @ D / 2
 
 
-def sandwich(delta: Array, weight: Array, variance: Array) -> Array:
-    """n times (10)."""
-    projection = np.linalg.solve(delta.T @ weight @ delta, delta.T @ weight)
-    return projection @ variance @ projection.T
-
-
-def residual_weight(delta: Array, weight: Array) -> Array:
-    """U = W − WΔ(Δ′WΔ)⁻¹Δ′W, the Q of Lemma 1."""
-    return weight - weight @ delta @ np.linalg.solve(delta.T @ weight @ delta, delta.T @ weight)
-
-
 def residual_variance(delta: Array, weight: Array, variance: Array) -> Array:
     """(12), with the Δ that our copy lacks."""
-    away = np.eye(len(delta)) - delta @ np.linalg.solve(delta.T @ weight @ delta, delta.T @ weight)
+    away = np.eye(len(delta)) - delta @ projection(delta, weight)
     return away @ variance @ away.T
 
 
@@ -89,5 +68,5 @@ def residual_metric(delta: Array, variance: Array) -> Array:
 
 def clustered_gamma(cases: Array, psus: Array) -> Array:
     """(19) as printed, for one stratum."""
-    totals = np.array([case_moments(cases[psus == psu]).sum(axis=0) for psu in np.unique(psus)])
+    totals = np.array([squares(cases[psus == psu]).sum(axis=0) for psu in np.unique(psus)])
     return len(totals) * np.cov(totals.T) / len(cases)

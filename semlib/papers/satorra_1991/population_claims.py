@@ -6,10 +6,9 @@ import numpy as np
 
 from semlib.algebra import Array, g_inverse, orthogonal_complement, vech
 from semlib.audit.claims import Computed, gap
+from semlib.papers.formulas import NORMAL, SKEWED, Gaps, Law, residual_weight, sandwich
 from semlib.papers.satorra_1991 import exact
-from semlib.papers.satorra_1991.exact import D_PLUS, NORMAL, SKEWED, TAU, THETA, Law
-
-Figures = dict[str, Computed]
+from semlib.papers.satorra_1991.exact import D_PLUS, TAU, THETA
 
 SIGMA = exact.moments(THETA)
 MU = SIGMA[:, -1]
@@ -20,26 +19,26 @@ FIXED, FREE = exact.jacobian(THETA), exact.jacobian(THETA, free_constant=True)  
 ANY_WEIGHT = np.diag(np.arange(1.0, 11)) + 1
 
 
-def section_3() -> Figures:
+def section_3() -> Gaps:
     gamma = exact.gamma(SKEWED, dependent=True)
     optimal, complement = g_inverse(gamma), orthogonal_complement(FIXED)
     residual = exact.residual_variance(FIXED, ANY_WEIGHT, gamma)
     reduced = complement.T @ np.linalg.inv(ANY_WEIGHT) @ complement
     return {
         "(10) is (11) for an optimal weight": gap(
-            exact.sandwich(FIXED, optimal, gamma), np.linalg.inv(FIXED.T @ optimal @ FIXED)
+            sandwich(FIXED, optimal, gamma), np.linalg.inv(FIXED.T @ optimal @ FIXED)
         ),
         "(14) is a g-inverse of (12), with Δ restored": gap(
             residual @ exact.residual_metric(FIXED, gamma) @ residual, residual
         ),
         "the two forms of (16) agree": gap(
-            np.trace(exact.residual_weight(FIXED, ANY_WEIGHT) @ gamma),
+            np.trace(residual_weight(FIXED, ANY_WEIGHT) @ gamma),
             np.trace(np.linalg.solve(reduced, complement.T @ gamma @ complement)),
         ),
     }
 
 
-def section_5(law: Law = NORMAL) -> Figures:
+def section_5(law: Law = NORMAL) -> Gaps:
     gamma, direction = exact.gamma(law), np.cos(np.outer(np.arange(4), np.arange(4)))
     curvature, form = _curvature(direction), vech(direction) @ W_NT @ vech(direction)
     information = FIXED.T @ W_NT @ FIXED
@@ -53,9 +52,7 @@ def section_5(law: Law = NORMAL) -> Figures:
             exact.residual_variance(FIXED, W_NT, gamma),
             GAMMA_NT - FIXED @ np.linalg.solve(information, FIXED.T),
         ),
-        "the two forms of (28) agree": gap(
-            exact.residual_weight(FIXED, W_NT), exact.residual_metric(FIXED, OMEGA)
-        ),
+        "the two forms of (28) agree": gap(residual_weight(FIXED, W_NT), exact.residual_metric(FIXED, OMEGA)),
     }
 
 
@@ -67,7 +64,7 @@ def _curvature(direction: Array) -> float:
     return float(2 * (values / steps**2).mean().real)
 
 
-def theorem_1(dependent: bool = False, delta: Array = FREE) -> Figures:
+def theorem_1(dependent: bool = False, delta: Array = FREE) -> Gaps:
     gamma, figures = exact.gamma(SKEWED, dependent), {}
     for name, weight in {"W_NT": W_NT, "ULS": np.eye(10), "another W": ANY_WEIGHT}.items():
         # A quadratic form in normal variables is χ² when its matrix times their variance is idempotent.
@@ -78,10 +75,10 @@ def theorem_1(dependent: bool = False, delta: Array = FREE) -> Figures:
 
 
 def _same_for_tau(delta: Array, weight: Array, first: Array, second: Array) -> Computed:
-    return gap(*(exact.sandwich(delta, weight, variance)[TAU, TAU] for variance in (first, second)))
+    return gap(*(sandwich(delta, weight, variance)[TAU, TAU] for variance in (first, second)))
 
 
-def appendix_a(shared: float = 0.0) -> Figures:
+def appendix_a(shared: float = 0.0) -> Gaps:
     """Three vectors of unequal variance, uncorrelated but dependent unless they have a `shared` part."""
     signs = np.array(list(product([-1.0, 1.0], repeat=3)))
     a, b, c = signs.T
@@ -91,7 +88,7 @@ def appendix_a(shared: float = 0.0) -> Figures:
     return {"Result 1": gap(expected, np.cov(vectors.sum(axis=0), ddof=0))}
 
 
-def lemma_1(delta: Array = FIXED) -> Figures:
+def lemma_1(delta: Array = FIXED) -> Gaps:
     information = delta.T @ W_NT @ delta
     residual = GAMMA_NT - delta @ np.linalg.solve(information, delta.T)
     misfit = np.append(np.sin(np.arange(9)), 0.0)  # an s − σ(θ): the constant's moment is 1 in both
@@ -100,12 +97,12 @@ def lemma_1(delta: Array = FIXED) -> Figures:
         "μ′Σ⁻¹μ = 1": gap(MU @ np.linalg.solve(SIGMA, MU), 1),
         "Lemma 1 (i)": gap(GAMMA_NT @ W_NT @ GAMMA_NT, GAMMA_NT),
         "Lemma 1 (ii)": gap(delta.T @ W_NT @ GAMMA_NT @ W_NT @ delta, information),
-        "Lemma 1 (iii)": gap(residual @ exact.residual_weight(delta, W_NT) @ residual, residual),
+        "Lemma 1 (iii)": gap(residual @ residual_weight(delta, W_NT) @ residual, residual),
         "Lemma 1 (iv)": gap(delta.T @ W_NT @ misfit, delta.T @ other @ misfit),
     }
 
 
-def appendix_c(dependent: bool = False) -> Figures:
+def appendix_c(dependent: bool = False) -> Gaps:
     gamma, loadings = exact.gamma(SKEWED, dependent), exact.relation(THETA)[0]
     columns = np.array([D_PLUS @ np.kron(column, column) for column in loadings.T]).T  # Δ₂
     away, short = orthogonal_complement(columns), orthogonal_complement(columns[:, :-1])

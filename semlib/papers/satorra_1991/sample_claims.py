@@ -6,15 +6,14 @@ import numpy as np
 from scipy import stats
 
 from semlib.algebra import Array, orthogonal_complement, unvech, vech
-from semlib.audit.claims import Computed, gap
+from semlib.audit.claims import gap
 from semlib.fitting.entry import fit
 from semlib.fitting.result import Fit
+from semlib.papers.formulas import Figures, residual_weight, sandwich, squares
 from semlib.papers.satorra_1991 import exact
 from semlib.papers.satorra_1991.designs import MODEL, case_3, observe
 from semlib.papers.satorra_1991.exact import THETA
 from semlib.papers.satorra_1991.studies import SEED
-
-Figures = dict[str, Computed | float]
 
 N = 200
 DATA = observe(np.random.default_rng(SEED).exponential(size=(4, N)) - 1, THETA)
@@ -26,7 +25,7 @@ def _augment(data: dict[str, Array]) -> Array:
 
 
 CASES = _augment(DATA)
-S, GAMMA = CASES.T @ CASES / N, np.cov(exact.case_moments(CASES).T)
+S, GAMMA = CASES.T @ CASES / N, np.cov(squares(CASES).T)
 
 
 @cache
@@ -55,7 +54,7 @@ def section_4() -> Figures:
     optimal, weight = _fit("WLS"), np.pad(np.linalg.inv(GAMMA[:-1, :-1]), (0, 1))
     equal, unequal = np.arange(N) // 10, np.sqrt(np.arange(N)).astype(int)
     clustered = case_3()(np.random.default_rng(SEED))
-    regular = (n for n in range(2, N) if _rank(np.cov(exact.case_moments(CASES[:n]).T)) == 9)
+    regular = (n for n in range(2, N) if _rank(np.cov(squares(CASES[:n]).T)) == 9)
     return {
         "(19) is (17) when each case is a PSU": gap(exact.clustered_gamma(CASES, np.arange(N)), GAMMA),
         "(19) has a zero last row, equal PSUs": gap(exact.clustered_gamma(CASES, equal)[-1], 0),
@@ -80,18 +79,16 @@ def casewise() -> Figures:
     result, free = _fit("ML"), _fit("ML", free_constant=True)
     values = _estimates(result)
     sigma, delta = exact.moments(values), exact.jacobian(values)
-    weight, deviations = exact.normal_weight(sigma), exact.case_moments(CASES) - vech(S)
+    weight, deviations = exact.normal_weight(sigma), squares(CASES) - vech(S)
     scores, bread = deviations @ weight @ delta, np.linalg.inv(delta.T @ weight @ delta)
     inverse, errors = np.linalg.inv(sigma), result.estimates("robust").groupby("label").se.first()
     traces = np.einsum("nab,jba->nj", inverse @ unvech(deviations) @ inverse, unvech(delta.T)) / 2
     complement = orthogonal_complement(exact.jacobian(values, free_constant=True))
     reduced, residual = deviations @ complement, complement.T @ vech(S - sigma)
     influence = np.vecdot(reduced @ np.linalg.inv(complement.T @ exact.omega(sigma) @ complement), reduced)
-    scaling = np.trace(exact.residual_weight(delta, weight) @ GAMMA) / 2
+    scaling = np.trace(residual_weight(delta, weight) @ GAMMA) / 2
     return {
-        "(29)–(30) are (10) with Γ̂": gap(
-            bread @ np.cov(scores.T) @ bread, exact.sandwich(delta, weight, GAMMA)
-        ),
+        "(29)–(30) are (10) with Γ̂": gap(bread @ np.cov(scores.T) @ bread, sandwich(delta, weight, GAMMA)),
         "(29) gives the robust standard errors": gap(
             np.sqrt(np.diag(bread @ np.cov(scores.T) @ bread) / N), errors[list(THETA)]
         ),

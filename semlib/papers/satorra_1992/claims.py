@@ -1,9 +1,7 @@
 """Each identity of Satorra (1992). The left side is enumerated or differenced, and the right is the formula."""
 
-from collections.abc import Callable
-from functools import cache, partial
+from functools import partial
 from itertools import permutations
-from typing import Any
 
 import numpy as np
 
@@ -18,18 +16,20 @@ from semlib.algebra import (
     vec,
     vech,
 )
-from semlib.audit.claims import Computed, gap
+from semlib.audit.claims import gap
 from semlib.model.population import Population
-from semlib.papers.satorra_1992.instances import Instance, block, derivative, squares, worst
+from semlib.papers import formulas
+from semlib.papers.formulas import Gaps, derivative, squares
+from semlib.papers.satorra_1992.instances import Instance, augmented, block, on_random
 from semlib.theory import Asymptotics, Discrete, LinearRelation
 
 SEEDS = {"three random instances, from this seed upwards": 1992}
-Gaps = dict[str, Computed]
+
 EVERYTHING = ("f", "g", "y1", "y2", "y3", "y4", "y5")
 
 
 def linear_relation(case: Instance) -> Gaps:
-    implied = LinearRelation.from_population(case.population).augmented()
+    implied = augmented(case.population)
     return {"the model is a linear relation": gap(implied.enumerate().gamma(), case.gamma)}
 
 
@@ -66,10 +66,16 @@ def variance_columns(analysis: Asymptotics) -> list[int]:
     return [names.index(name) for name in wanted if name in names]
 
 
+def _blocks(case: Instance) -> Array:
+    """Those of (14), side by side."""
+    return np.hstack([block(b) for b, _ in case.terms])
+
+
 def jacobian(case: Instance) -> Gaps:
     analysis = case.analysis(free_constant=True)
-    blocks = np.hstack([block(b) for b, _ in case.terms])
-    return {"Δ has the columns D⁺(Bᵢ⊗Bᵢ)D": gap(analysis.jacobian[:, variance_columns(analysis)], blocks)}
+    return {
+        "Δ has the columns D⁺(Bᵢ⊗Bᵢ)D": gap(analysis.jacobian[:, variance_columns(analysis)], _blocks(case))
+    }
 
 
 def pairs_of_cases(case: Instance) -> tuple[Discrete, Discrete]:
@@ -108,9 +114,7 @@ def linearisation(case: Instance) -> Gaps:
 
     def implied(step: float) -> Array:
         values = {name: case.values[name] + step * along for name, along in zip(names, move, strict=True)}
-        return vech(
-            LinearRelation.from_population(Population(case.model, values)).augmented().second_moments()
-        )
+        return vech(augmented(Population(case.model, values)).second_moments())
 
     away = np.linalg.solve(weight, orthogonal_complement(analysis.jacobian)).sum(axis=1)
     return {"θ̂ − θ = P(s − σ) to first order": gap(analysis.projection @ (derivative(implied) + away), move)}
@@ -122,9 +126,7 @@ def noncentral(case: Instance) -> Gaps:
     away = orthogonal_complement(analysis.jacobian)
     form = away @ np.linalg.inv(away.T @ case.gamma @ away) @ away.T
     other = Population(case.model + "; y1 ~~ y4", case.values | {"y1 ~~ y4": 0.1})
-    drift = 10 * vech(
-        LinearRelation.from_population(other).augmented().second_moments() - case.relation.second_moments()
-    )
+    drift = 10 * vech(augmented(other).second_moments() - case.relation.second_moments())
     return {
         "AΓA = A": gap(form @ case.gamma @ form, form),
         "tr AΓ = r": gap(np.trace(form @ case.gamma), analysis.df),
@@ -132,44 +134,37 @@ def noncentral(case: Instance) -> Gaps:
     }
 
 
-def _sides(case: Instance, free_constant: bool = True) -> tuple[Array, Array, Array, Array]:
-    """Θ_τ for a random W, Δ⊥, the blocks of (14), and Ω."""
+def _sides(case: Instance, free_constant: bool = True) -> tuple[Array, Array, Array]:
+    """Θ_τ for a random W, Δ⊥ and Ω."""
     analysis = case.analysis(case.random_weight(), free_constant=free_constant)
-    blocks = np.hstack([block(b) for b, _ in case.terms])
-    return (
-        analysis.projection[case.tau(analysis)],
-        orthogonal_complement(analysis.jacobian),
-        blocks,
-        analysis.omega,
-    )
+    return analysis.projection[case.tau(analysis)], orthogonal_complement(analysis.jacobian), analysis.omega
 
 
 def annihilated(case: Instance) -> Gaps:
-    rows, _, blocks, _ = _sides(case)
-    return {"Θ_τ D⁺(Bᵢ⊗Bᵢ)D = 0": gap(rows @ blocks, 0)}
+    rows, _, _ = _sides(case)
+    return {"Θ_τ D⁺(Bᵢ⊗Bᵢ)D = 0": gap(rows @ _blocks(case), 0)}
 
 
 def spanned(case: Instance) -> Gaps:
-    _, away, blocks, _ = _sides(case)
-    return {"Δ⊥′D⁺(Bᵢ⊗Bᵢ)D = 0": gap(away.T @ blocks, 0)}
+    _, away, _ = _sides(case)
+    return {"Δ⊥′D⁺(Bᵢ⊗Bᵢ)D = 0": gap(away.T @ _blocks(case), 0)}
 
 
 def estimates(case: Instance, free_constant: bool = True) -> Gaps:
-    rows, _, _, omega = _sides(case, free_constant)
+    rows, _, omega = _sides(case, free_constant)
     return {"Θ_τΓΘ_τ′ = Θ_τΩΘ_τ′": gap(rows @ case.gamma @ rows.T, rows @ omega @ rows.T)}
 
 
 def residuals(case: Instance) -> Gaps:
-    _, away, _, omega = _sides(case)
+    _, away, omega = _sides(case)
     return {"Δ⊥′ΓΔ⊥ = Δ⊥′ΩΔ⊥": gap(away.T @ case.gamma @ away, away.T @ omega @ away)}
 
 
 def sandwich(case: Instance) -> Gaps:
     weight = case.random_weight()
     analysis = case.analysis(weight, free_constant=True)
-    delta, tau = analysis.jacobian, np.ix_(*[case.tau(analysis)] * 2)
-    bread = np.linalg.inv(delta.T @ weight @ delta)
-    formula = bread @ delta.T @ weight @ analysis.omega @ weight @ delta @ bread
+    tau = np.ix_(*[case.tau(analysis)] * 2)
+    formula = formulas.sandwich(analysis.jacobian, weight, analysis.omega)
     return {"the sandwich with Ω is n avar τ̂": gap(analysis.covariance().to_numpy()[tau], formula[tau])}
 
 
@@ -181,8 +176,8 @@ def restricted(case: Instance) -> Gaps:
     return estimates(case) | residuals(case)
 
 
-def _appendix(case: Instance) -> tuple[Any, ...]:
-    """Σ⊗Σ, var vec zz′, and the sums that the proof is made of: own, cross, third-moment and fourth-moment."""
+def appendix(case: Instance) -> Gaps:
+    """The proof is made of four sums over the constituents: own, cross, third-moment and fourth-moment."""
     terms = [(b, delta, case.moment(delta, delta)) for b, delta in case.terms]
     sigma, mean = case.moment(case.z.points, case.z.points), case.terms[-1][0]
 
@@ -194,32 +189,18 @@ def _appendix(case: Instance) -> tuple[Any, ...]:
 
     own = sum(np.kron(b @ phi @ b.T, b @ phi @ b.T) for b, _, phi in terms)
     cross = sum(np.kron(a @ p @ a.T, b @ q @ b.T) for (a, _, p), (b, _, q) in permutations(terms, 2))
-    third = sum(np.kron(b, mean) @ case.moment(d, products(d)) @ np.kron(b, b).T for b, d, _ in terms[:-1])
+    third = np.sum(
+        [np.kron(b, mean) @ case.moment(d, products(d)) @ np.kron(b, b).T for b, d, _ in terms[:-1]], axis=0
+    )
     fourth = sum(np.kron(b, b) @ variance(d) @ np.kron(b, b).T for b, d, _ in terms)
-    return np.kron(sigma, sigma), variance(case.z.points), own, cross, third, fourth
-
-
-def appendix(case: Instance) -> Gaps:
-    square, variance, own, cross, third, fourth = _appendix(case)
+    square = np.kron(sigma, sigma)
     swap, drop = np.eye(36) + commutation(6), duplication_pinv(6)
     return {
         "(A1)": gap(swap @ square, swap @ (own + cross)),
-        "(A2)": gap(variance, cross @ swap + swap @ third + third.T @ swap + fourth),
+        "(A2)": gap(variance(case.z.points), cross @ swap + swap @ third + third.T @ swap + fourth),
         "(A3)": gap(drop @ swap @ square @ drop.T, 2 * drop @ (own + cross) @ drop.T),
         "(A4)": gap(case.gamma, drop @ (2 * cross + 2 * third + 2 * third.T + fourth) @ drop.T),
     }
-
-
-@cache
-def _instance(case: Instance) -> Instance:
-    """The first equal instance, with whatever it has already computed."""
-    return case
-
-
-def on_random(check: Callable[[Instance], Gaps], seed: int, **options: Any) -> Callable[[], Gaps]:
-    """A check of three instances, to be run later."""
-    cases = [Instance(seed + k, **options) for k in range(3)]
-    return lambda: worst(check, map(_instance, cases))
 
 
 _on = partial(on_random, seed=1992)

@@ -1,15 +1,16 @@
 """A two-factor model at random values, with discrete constituents, so that every moment is a finite sum."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
 
-from semlib.algebra import Array, duplication, duplication_pinv, outer, vech
+from semlib.algebra import Array, duplication, duplication_pinv
 from semlib.audit.claims import Computed
 from semlib.model.population import Population
+from semlib.papers.formulas import Gaps
 from semlib.theory import Asymptotics, Discrete, LinearRelation
 
 _INDICATORS = ("y1", "y2", "y3", "y4", "y5")
@@ -120,19 +121,19 @@ def block(b: Array) -> Array:
     return duplication_pinv(len(b)) @ np.kron(b, b) @ duplication(b.shape[1])
 
 
-def squares(rows: Array) -> Array:
-    """vech δδ′ for each row."""
-    return vech(outer(rows, rows))
+def augmented(population: Population) -> LinearRelation:
+    """The population's relation for (y′, 1)′."""
+    return LinearRelation.from_population(population).augmented()
 
 
-def worst(
-    check: Callable[[Instance], dict[str, Computed]], instances: Iterable[Instance]
-) -> dict[str, Computed]:
-    """Each identity's largest gap over the instances."""
-    results = [check(instance) for instance in instances]
-    return {name: Computed(float(np.max([each[name].value for each in results]))) for name in results[0]}
+def on_random(check: Callable[[Instance], Gaps], seed: int, **options: Any) -> Callable[[], Gaps]:
+    """A check to be run later, which gives each identity's largest gap over three instances."""
+
+    def worst() -> Gaps:
+        results = [check(_instance(seed + k, **options)) for k in range(3)]
+        return {name: Computed(float(np.max([each[name].value for each in results]))) for name in results[0]}
+
+    return worst
 
 
-def derivative(function: Callable[[float], Array], step: float = 1e-3) -> Array:
-    """The derivative at zero by a five-point difference."""
-    return (8 * (function(step) - function(-step)) - function(2 * step) + function(-2 * step)) / (12 * step)
+_instance = cache(Instance)  # so that checks share what an instance has computed

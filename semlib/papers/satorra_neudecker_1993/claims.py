@@ -7,11 +7,12 @@ import numpy as np
 from semlib.algebra import Array, duplication, g_inverse, outer, vech
 from semlib.audit.claims import Computed, gap
 from semlib.model.population import Population
+from semlib.papers.formulas import Gaps, sandwich
 from semlib.papers.satorra_1992 import claims as lemma_paper
-from semlib.papers.satorra_1992.claims import EVERYTHING, Gaps, on_random
-from semlib.papers.satorra_1992.instances import Instance
+from semlib.papers.satorra_1992.claims import EVERYTHING
+from semlib.papers.satorra_1992.instances import Instance, augmented, on_random
 from semlib.papers.satorra_neudecker_1993.models import examples
-from semlib.theory import Asymptotics, Discrete, LinearRelation
+from semlib.theory import Asymptotics, Discrete
 
 SEEDS = {"three random instances, from this seed upwards": 1993}
 
@@ -21,12 +22,8 @@ class _Matrices:
 
     def __init__(self, case: Instance) -> None:
         analysis, self.form = case.analysis(), case.relation.form()
-        self.delta, self.gamma, self.omega, self.bar = (
-            analysis.jacobian,
-            case.gamma,
-            analysis.omega,
-            self.form.normal,
-        )
+        self.delta, self.omega = analysis.jacobian, analysis.omega
+        self.gamma, self.bar = case.gamma, self.form.normal
         self.tau = np.ix_(*[case.tau(analysis)] * 2)
         self.select = np.eye(self.delta.shape[1])[:, lemma_paper.variance_columns(analysis)]  # J
         self._rng = np.random.default_rng(case.seed)
@@ -44,12 +41,7 @@ class _Matrices:
         return np.linalg.inv(self.information(matrix))
 
     def sandwich(self, weight: Array, gamma: Array) -> Array:
-        return _sandwich(self.delta, weight, gamma)
-
-
-def _sandwich(delta: Array, weight: Array, gamma: Array) -> Array:
-    projection = np.linalg.solve(delta.T @ weight @ delta, delta.T @ weight)
-    return projection @ gamma @ projection.T
+        return sandwich(self.delta, weight, gamma)
 
 
 def optimal_weight(case: Instance) -> Gaps:
@@ -114,7 +106,7 @@ def two_valued() -> Gaps:
     """A regression on a two-valued x meets Assumption A1, yet x² is a linear function of x."""
     shapes = {"x": Discrete([0, 1], [0.7, 0.3]), "y": Discrete.with_shape()}
     population = Population("y ~ b*x", {"b": 0.5}, distributions=shapes, means=True)
-    gamma = LinearRelation.from_population(population).augmented().enumerate().gamma()
+    gamma = augmented(population).enumerate().gamma()
     return {
         "iii, Γ* is positive definite": _nullity(gamma[:-1, :-1]),
         "(23) Δ lies in the span of Γ": _outside(Asymptotics(population, augmented=True).jacobian, gamma),
@@ -179,7 +171,7 @@ def zero_mean(case: Instance) -> Gaps:
     delta = m.delta[kept][:, np.abs(m.delta[kept]).max(axis=0) > 0]
     gamma, omega = m.gamma[np.ix_(kept, kept)], m.omega[np.ix_(kept, kept)]
     best = np.linalg.inv(delta.T @ np.linalg.solve(gamma, delta))
-    return {"all of θ̂ is efficient": gap(_sandwich(delta, np.linalg.inv(omega), gamma), best)}
+    return {"all of θ̂ is efficient": gap(sandwich(delta, np.linalg.inv(omega), gamma), best)}
 
 
 def _random_shape(symmetric: bool = False) -> Discrete:
@@ -192,13 +184,10 @@ def section_3(symmetric: bool = False, whole: bool = False) -> Gaps:
     found = {}
     for name, population in examples(_random_shape(symmetric)).items():
         analysis = Asymptotics(population, augmented=True)
-        gamma, delta = (
-            LinearRelation.from_population(population).augmented().enumerate().gamma(),
-            analysis.jacobian,
-        )
+        gamma, delta = augmented(population).enumerate().gamma(), analysis.jacobian
         chosen = np.ix_(*[[whole or "~~" not in each for each in analysis.covariance().index]] * 2)
         best = np.linalg.inv(delta.T @ g_inverse(gamma) @ delta)
-        found[name] = gap(_sandwich(delta, np.linalg.inv(analysis.omega), gamma)[chosen], best[chosen])
+        found[name] = gap(sandwich(delta, np.linalg.inv(analysis.omega), gamma)[chosen], best[chosen])
     return found
 
 

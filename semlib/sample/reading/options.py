@@ -1,7 +1,7 @@
 """The choices with which a user settles what a file leaves ambiguous."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any
 
 from semlib.errors import SemError, choose
@@ -32,9 +32,9 @@ class Options:
 
     def refuse(self, kind: str, *names: str) -> None:
         """Refuse any of the named options that was given for a file of this kind."""
-        for field in fields(self):
-            if field.name in names and getattr(self, field.name) is not None:
-                raise SemError(f"the option {field.name} does not apply to {kind}.")
+        for name in names:
+            if getattr(self, name) is not None:
+                raise SemError(f"the option {name} does not apply to {kind}.")
 
 
 def several(given: Any) -> tuple[Any, ...] | None:

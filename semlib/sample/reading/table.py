@@ -11,7 +11,7 @@ import pandas as pd
 
 from semlib.errors import SemError
 from semlib.sample.reading.columns import MISSING_AMONG_NUMBERS, check_names, convert
-from semlib.sample.reading.numerals import COMMA, Notation, evident_notation, is_ambiguous, is_number
+from semlib.sample.reading.numerals import COMMA, POINT, Notation, evident_notation, is_ambiguous, is_number
 from semlib.sample.reading.options import Options
 
 HEAD = 300  # rows from which a file's layout is judged
@@ -42,10 +42,7 @@ def find_header(head: list[Row], options: Options) -> Header:
     """The row of names among the first rows: below any titles, above the first row of numbers."""
     if not head:
         raise SemError("the file is empty.")
-    if options.header is None:
-        row = _likeliest_header(head)
-    elif not (row := next((each for each in head if each.line == options.header), Row(0, []))).line:
-        raise SemError(f"header={options.header} names a line that is empty, skipped or past the end.")
+    row = _likeliest_header(head) if options.header is None else _line(head, options.header)
     body = [each for each in head if each.line > row.line]
     if not body:
         raise SemError(f"there are no rows of data below line {row.line}, {_quote(row.cells)}.")
@@ -56,6 +53,13 @@ def find_header(head: list[Row], options: Options) -> Header:
     names = [""] * implied + [" ".join(name.split()) for name in names]
     check_names(names, f"line {row.line}", options)
     return Header(row.line, names, implied)
+
+
+def _line(head: list[Row], number: int) -> Row:
+    for row in head:
+        if row.line == number:
+            return row
+    raise SemError(f"header={number} names a line that is empty, skipped or past the end.")
 
 
 def _trimmed(cells: list[str]) -> list[str]:
@@ -140,7 +144,7 @@ def stated_notation(rows: list[Row], options: Options) -> Notation | None:
 
 
 def usual_notation(delimiter: str | None) -> Notation:
-    return COMMA if delimiter == ";" else Notation(".", thousands=True)
+    return COMMA if delimiter == ";" else POINT
 
 
 def find_notation(body: list[Row], delimiter: str | None, options: Options) -> Notation:
