@@ -71,11 +71,9 @@ def read_study(text: str, folder: Path) -> Study:
     def locate(name: str) -> Path:
         return files.setdefault(name, folder / as_path(name))
 
-    model = (
-        typed(content, "model", str)
-        if "model" in content
-        else read_text(locate(typed(content, "model_file", str)))
-    )
+    model = typed(content, "model", str)
+    if model is None:
+        model = read_text(locate(typed(content, "model_file", str)))
     given = section(content.get("data", {}), "[data]", ("file", *inputs.KEYS, *READING), _DATA_NAMES)
     data: Any
     if "file" in given:

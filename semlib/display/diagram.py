@@ -198,12 +198,8 @@ def _draw_link(ax: Axes, link: Link, routes: Routes) -> None:
 
 def _clearing(x: float, y: float, width: float, height: float, size: float) -> Path:
     """The blank behind a label: wide, so that a level line does not run up to it and read as a minus sign."""
-    left, right, bottom, top = (
-        x - 0.45 * size,
-        x + width + 0.3 * size,
-        y - 0.08 * size,
-        y + height + 0.08 * size,
-    )
+    left, right = x - 0.45 * size, x + width + 0.3 * size
+    bottom, top = y - 0.08 * size, y + height + 0.08 * size
     return Path([(left, bottom), (right, bottom), (right, top), (left, top), (left, bottom)], closed=True)
 
 

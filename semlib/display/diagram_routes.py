@@ -21,7 +21,7 @@ class Node:
     latent: bool
     side: int
 
-    def covers(self, points: Points, margin: float = 0.0) -> np.ndarray:
+    def covers(self, points: Points, margin: float) -> np.ndarray:
         scaled = np.abs(points - self.centre) / (self.size + margin)
         return (np.hypot(*scaled.T) if self.latent else scaled.max(axis=-1)) < 1
 

@@ -76,7 +76,7 @@ def printed(paper: str) -> dict[str, Any]:
 
 
 def seeds(paper: str) -> dict[str, Any]:
-    return dict(getattr(import_module(f"{package(paper)}.claims"), "SEEDS", {}))
+    return dict(import_module(f"{package(paper)}.claims").SEEDS)
 
 
 def checksums(folder: str) -> dict[str, str]:

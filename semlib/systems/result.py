@@ -124,9 +124,9 @@ class SystemFit:
         for name, rows in self.estimates().groupby("equation", sort=False):
             heading = "Defined" if name == ":=" else f"Equation {name}"
             tables[heading] = rows[["term", "est", "se", "z", "pvalue"]]
-        notes = ["The equations are just identified, so there is nothing to test."] * bool(
-            len(tests) and not tests["df"].any()
-        )
+        notes = []
+        if len(tests) and not tests["df"].any():
+            notes.append("The equations are just identified, so there is nothing to test.")
         if CONSTANT not in self.exogenous:
             notes.append("No intercept is estimated.")
         return Report(f"Simultaneous equations, fitted by {self.method}", self.warnings, facts, tables, notes)
@@ -145,11 +145,8 @@ def _troubles(inference: Inference) -> Iterator[str]:
             f"The estimates lie on the bound {listing(inference.binding)}. Standard errors treat it as an "
             "equality, and the usual p-values do not hold there."
         )
-    if (
-        inference.method == "FIML"
-        and inference.identified
-        and np.isnan(inference.tests()["likelihood_ratio"][0])
-    ):
+    tested = inference.method == "FIML" and inference.identified
+    if tested and np.isnan(inference.tests()["likelihood_ratio"][0]):
         yield (
             "The unrestricted reduced form has a singular residual covariance matrix: there are too few cases, "
             "or an identity is not declared. There is no likelihood-ratio test, and the maximum may be local."

@@ -131,7 +131,7 @@ class Shape:
     support: Callable[[], Discrete] | None = None
 
 
-def shape_of(distribution: Any, what: str = "A constituent") -> Shape:
+def shape_of(distribution: Any, what: str) -> Shape:
     """From a `Discrete`, a frozen univariate scipy distribution, or a frozen multivariate normal or t."""
     if isinstance(distribution, Shape):
         return distribution

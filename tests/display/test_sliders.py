@@ -36,6 +36,7 @@ def frames(monkeypatch):
 
 
 def test_a_page_holds_every_frame_in_order_and_no_widget(frames):
+    already_open = plt.get_fignums()
     shown = slider(swatch, {"red": [10, 20], "blue": [1, 2, 3]}, start={"blue": 3}, alt="A colour.")
     bundle = shown._repr_mimebundle_()
     page = parsed(bundle["text/html"])
@@ -43,7 +44,7 @@ def test_a_page_holds_every_frame_in_order_and_no_widget(frames):
     assert list(map(values_in, pictures)) == [(10, 1), (10, 2), (10, 3), (20, 1), (20, 2), (20, 3)]
     assert values_in(page.img["src"]) == (10, 3)
     assert set(bundle) == {"text/html", "text/plain"}
-    assert plt.get_fignums() == []
+    assert plt.get_fignums() == already_open
 
 
 def test_labels_and_values_stay_text(frames):

@@ -1,6 +1,6 @@
 """Model (5) and the three ways in which Section 7 draws data from it. Every generator can be pickled."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import partial
 from math import gamma, pi, sqrt
 from numbers import Real
@@ -12,8 +12,7 @@ import numpy as np
 from semlib.algebra import Array
 from semlib.errors import SemError, choose
 from semlib.options import require_count
-
-Generate = Callable[[np.random.Generator], dict[str, Array]]
+from semlib.simulation.replications import Generate
 
 MODEL = """
 x =~ 1*X + beta*Y1 + beta*Y2   # X measures x; Y1 and Y2 share a slope

@@ -6,7 +6,8 @@ from typing import Any
 import pandas as pd
 
 from semlib.errors import SemError, choose, listing
-from semlib.papers.satorra_1991.designs import MODEL, OPTIONS, VALUES, Generate, case_1, case_2, case_3
+from semlib.papers.satorra_1991.designs import MODEL, OPTIONS, VALUES, case_1, case_2, case_3
+from semlib.simulation.replications import Generate
 from semlib.simulation.study import monte_carlo
 from semlib.simulation.summary import MonteCarlo
 

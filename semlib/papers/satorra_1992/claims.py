@@ -73,9 +73,8 @@ def _blocks(case: Instance) -> Array:
 
 def jacobian(case: Instance) -> Gaps:
     analysis = case.analysis(free_constant=True)
-    return {
-        "Δ has the columns D⁺(Bᵢ⊗Bᵢ)D": gap(analysis.jacobian[:, variance_columns(analysis)], _blocks(case))
-    }
+    columns = analysis.jacobian[:, variance_columns(analysis)]
+    return {"Δ has the columns D⁺(Bᵢ⊗Bᵢ)D": gap(columns, _blocks(case))}
 
 
 def pairs_of_cases(case: Instance) -> tuple[Discrete, Discrete]:

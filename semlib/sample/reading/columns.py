@@ -49,13 +49,8 @@ def convert(cells: Sequence[str] | np.ndarray, name: str, notation: Notation, op
     # Numbers are respelt plainly, so that the cell at fault is the only one that is not a number.
     missing_codes = numeric_codes(options)
     spelt = zip(words, numbers, absent, strict=True)
-    return _text(
-        [
-            None if gone or (number and float(number) in missing_codes) else number or word
-            for word, number, gone in spelt
-        ],
-        codes,
-    )
+    labels = [None if gone or (x and float(x) in missing_codes) else x or word for word, x, gone in spelt]
+    return _text(labels, codes)
 
 
 def _are_identifiers(numbers: list[str | None]) -> bool:
