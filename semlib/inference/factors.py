@@ -9,11 +9,13 @@ from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
-from semlib.algebra import Array, diagonal, inverse, vech_indices
-from semlib.blocks import dense
+from semlib.algebra import Array, inverse, normal_gamma
+from semlib.blocks import dense, diagonal
 from semlib.errors import SemError, listing, warn
+from semlib.estimation.weights import with_means
 from semlib.inference.analysis import Analysis
 from semlib.inference.factor_roles import Roles, roles
+from semlib.model.names import variable_names
 
 
 @dataclass(frozen=True)
@@ -68,13 +70,7 @@ class Factors:
             raise SemError("Factors: independent describes random factors, so it cannot go with fixed=True.")
 
     def __str__(self) -> str:
-        kind = (
-            "fixed"
-            if self.fixed
-            else "random and independent across groups"
-            if self.independent
-            else "random"
-        )
+        kind = "fixed" if self.fixed else "random" + " and independent across groups" * bool(self.independent)
         normal = f"; errors of {listing(self.normal)} normal" if self.normal else ""
         return f"Theorem 1 ({listing(self.names)} {kind}{normal})"
 
@@ -83,18 +79,12 @@ class Factors:
         _require_covered(analysis)
         groups = roles(analysis.model, tuple(self.names), tuple(self.normal))
         directions = [_directions(analysis, g, group) for g, group in enumerate(groups)]
-        spans = np.split(
-            np.arange(sum(sizes := [each.shape[1] for each in directions])), np.cumsum(sizes)[:-1]
-        )
-        excess = (
-            _fixed_excess(analysis, groups, spans)
-            if self.fixed
-            else self._random_excess(analysis, groups, spans)
-        )
         moves = np.concatenate(directions, axis=1)
+        spans = np.split(np.arange(moves.shape[1]), np.cumsum([each.shape[1] for each in directions])[:-1])
+        excess = (_fixed_excess if self.fixed else self._random_excess)(analysis, groups, spans)
         cov = dense(analysis.normal_cov) + moves.mT @ excess @ moves
         # An observed fixed regressor has no sampling error, and the subtraction leaves only rounding.
-        varies = ~(np.abs(diagonal(cov)) < 1e-9 * diagonal(dense(analysis.normal_cov)))
+        varies = ~(np.abs(diagonal(cov)) < 1e-9 * diagonal(analysis.normal_cov))
         return _with_sandwich(
             analysis, cov * varies[:, None] * varies[..., None], self._uncovered(analysis, groups)
         )
@@ -120,14 +110,6 @@ class Factors:
         ):
             found += [j for group in groups for j in group.factor_parameters]
         return found
-
-
-def variable_names(option: str, given: object) -> tuple[str, ...]:
-    """One name or several, each once."""
-    names = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
-    if not all(isinstance(name, str) for name in names):
-        raise SemError(f"{option} is a variable's name or a list of names, not {given!r}.")
-    return tuple(dict.fromkeys(map(str, names)))
 
 
 def _require_covered(analysis: Analysis) -> None:
@@ -159,22 +141,16 @@ def _directions(analysis: Analysis, g: int, group: Roles) -> Array:
     rows, loadings = analysis.derivatives[g].rows(), _loadings(analysis, g, group.factors)
     shifts = np.zeros((batch, len(group.factors), rows.shape[-1]))
     shifts[..., : loadings.shape[1]] = loadings.mT
-    pull = analysis.shares[g] * analysis.weights[g].apply(shifts) @ rows.mT
-    return np.concatenate(
-        [pull @ dense(analysis.bread)[:, analysis.derivatives[g].index], covariances], axis=1
+    pull = np.zeros((batch, len(group.factors), size))
+    pull[..., analysis.derivatives[g].index] = (
+        analysis.shares[g] * analysis.weights[g].apply(shifts) @ rows.mT
     )
+    return np.concatenate([pull @ analysis.bread, covariances], axis=1)
 
 
 def _normal_variance(cov: Array, means: bool) -> Array:
     """Γ_N for a batch of covariance matrices. Its last block is the paper's 2Σ⊗Σ, for vech."""
-    i, j = vech_indices(cov.shape[-1])
-    first = cov.shape[-1] * means
-    gamma = np.zeros((len(cov), first + len(i), first + len(i)))
-    gamma[:, :first, :first] = cov[:, :first, :first]
-    gamma[:, first:, first:] = (
-        cov[:, i[:, None], i] * cov[:, j[:, None], j] + cov[:, i[:, None], j] * cov[:, j[:, None], i]
-    )
-    return gamma
+    return with_means(cov, normal_gamma(cov), means)
 
 
 def _fixed_excess(analysis: Analysis, groups: list[Roles], spans: list[Array]) -> Array:
@@ -216,6 +192,6 @@ def _with_sandwich(analysis: Analysis, cov: Array, uncovered: list[int]) -> Arra
         names = listing(analysis.table.name(analysis.table.owners[j]) for j in uncovered)
         warn(f"Moments hold no fourth moments, so the standard errors of {names} still assume normality.")
     elif uncovered:
-        cov[:, uncovered] = dense(analysis.robust_cov)[:, uncovered]
-        cov[..., uncovered] = dense(analysis.robust_cov)[..., uncovered]
+        sandwich = dense(analysis.robust_cov)
+        cov[:, uncovered], cov[..., uncovered] = sandwich[:, uncovered], sandwich[..., uncovered]
     return cov

@@ -1,8 +1,8 @@
 """Model (5) and the three ways in which Section 7 draws data from it. Every generator can be pickled."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import partial
-from math import gamma, inf, pi, sqrt
+from math import gamma, pi, sqrt
 from numbers import Real
 from types import MappingProxyType
 from typing import Any
@@ -12,8 +12,7 @@ import numpy as np
 from semlib.algebra import Array
 from semlib.errors import SemError, choose
 from semlib.options import require_count
-
-Generate = Callable[[np.random.Generator], dict[str, Array]]
+from semlib.simulation.replications import Generate
 
 MODEL = """
 x =~ 1*X + beta*Y1 + beta*Y2   # X measures x; Y1 and Y2 share a slope
@@ -78,7 +77,7 @@ def case_3(
     return partial(_clustered, clusters, size, correlation, uniform)
 
 
-def _require_between(option: str, value: object, least: float, most: float = inf) -> None:
+def _require_between(option: str, value: object, least: float, most: float) -> None:
     if not isinstance(value, Real) or not least <= float(value) <= most:
         raise SemError(f"{option} is a number from {least} to {most}, not {value!r}.")
 
