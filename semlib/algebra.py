@@ -3,14 +3,12 @@
 Functions that take matrices accept leading batch axes.
 """
 
-from collections.abc import Callable
 from functools import cache
 from math import isqrt
 from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.linalg import lapack
 
 from semlib.errors import SemError
 
@@ -149,93 +147,3 @@ def _vech_positions(order: int) -> Array:
     positions = np.empty((order, order), dtype=int)
     positions[rows, columns] = positions[columns, rows] = np.arange(len(rows))
     return positions
-
-
-# What follows serves the batched core. A member of a batch that fails gives NaN, and the rest go on.
-
-
-def diagonal(matrices: Array) -> Array:
-    return matrices.diagonal(0, -2, -1)
-
-
-def outer(left: Array, right: Array) -> Array:
-    return left[..., :, None] * right[..., None, :]
-
-
-def times(matrices: Array, vectors: Array) -> Array:
-    return (matrices @ vectors[..., None])[..., 0]
-
-
-def trace_product(left: Array, right: Array) -> Array:
-    """tr(left′ right) for each member."""
-    return np.vecdot(left, right).sum(axis=-1)
-
-
-def plus_diagonal(matrices: Array, added: Array) -> Array:
-    total = np.array(matrices, order="C")
-    size = total.shape[-1]
-    total.reshape(*total.shape[:-2], size**2)[..., :: size + 1] += added
-    return total
-
-
-def solve(matrices: Array, vectors: Array) -> Array:
-    return _each_or_nan(np.linalg.solve, matrices, vectors[..., None])[..., 0]
-
-
-def inverse(matrices: Array) -> Array:
-    return _each_or_nan(np.linalg.inv, matrices)
-
-
-def cholesky(matrices: Array) -> Array:
-    return _each_or_nan(np.linalg.cholesky, matrices)
-
-
-def pivots(matrices: Array) -> Array:
-    """The diagonal of the Cholesky factor, with NaN unless the matrix is positive definite beyond rounding."""
-    return _pivots(cholesky(matrices), matrices)
-
-
-def _pivots(roots: Array, matrices: Array) -> Array:
-    found = diagonal(roots)
-    return np.where(found * found > 1e-13 * diagonal(matrices), found, np.nan)
-
-
-def definite_inverse(matrices: Array) -> tuple[Array, Array]:
-    """Inverses and log determinants. Both are NaN for a matrix that is not positive definite."""
-    roots = cholesky(matrices)
-    log_determinants = 2 * np.log(_pivots(roots, matrices)).sum(axis=-1)
-    roots[np.isnan(log_determinants)] = np.nan
-    roots = triangular_inverse(roots)
-    return roots.mT @ roots.copy(), log_determinants  # for one array twice, numpy takes a slower routine
-
-
-# numpy has no solver that uses a Cholesky factor, which is quicker and is blind to the variables' units.
-# LAPACK works in place on arrays in Fortran's order, so it is given each member's transpose.
-
-
-def triangular_inverse(lower: Array) -> Array:
-    inverses = np.array(lower, order="C")
-    for each in inverses.mT if lower.size else ():
-        lapack.dtrtri(each, 0, 0, 1)  # upper, not of unit diagonal, in place
-    return inverses
-
-
-def definite_solve(matrices: Array, rows: Array) -> Array:
-    """`rows` (batch, count, size) times the inverses; NaN for a matrix that is not positive definite."""
-    solutions = np.array(rows, order="C")
-    for matrix, solution in zip(matrices.mT, solutions.mT, strict=True) if rows.size else ():
-        if lapack.dposv(matrix, solution, 1, 0, 1)[2]:  # lower, with only the solution in place
-            solution[:] = np.nan
-    return solutions
-
-
-def _each_or_nan(operation: Callable[..., Array], *batches: Array) -> Array:
-    """numpy refuses a whole batch for one singular member, so halve the batch until it is found."""
-    try:
-        return operation(*batches)
-    except np.linalg.LinAlgError:
-        half = len(batches[0]) // 2
-        if half == 0:
-            return np.full(batches[-1].shape, np.nan)
-        parts = [batch[:half] for batch in batches], [batch[half:] for batch in batches]
-        return np.concatenate([_each_or_nan(operation, *part) for part in parts])

@@ -101,6 +101,11 @@ class Options:
         return self.estimator != "ULS" and self.weight_matrix is None
 
     @property
+    def distribution_free(self) -> bool:
+        """Whether the weight is Γ̂⁻¹."""
+        return self.estimator == "WLS" and self.weight_matrix is None
+
+    @property
     def normal_errors_fail(self) -> str:
         """Why normal-theory standard errors are invalid even for normal data, or nothing if they are not."""
         if not self.augmented or self.free_constant or self.chi_square:
@@ -153,7 +158,7 @@ class Options:
                 self.free_constant and not self.augmented
             ),
             "WLS gives the constant's moment no weight, so free_constant would not be identified.": (
-                self.free_constant and self.estimator == "WLS" and self.weight_matrix is None
+                self.free_constant and self.distribution_free
             ),
             "unbiased=True changes the divisor of S for ML, without augmented=True; "
             "the other estimators already divide by n − 1.": (

@@ -34,13 +34,6 @@ def test_g_inverse_of_a_singular_matrix():
     np.testing.assert_allclose(matrix @ algebra.g_inverse(matrix) @ matrix, matrix, atol=1e-12)
 
 
-def test_one_singular_member_does_not_spoil_a_batch():
-    batch = np.array([np.eye(2), [[1, 2], [2, 1]], 2 * np.eye(2), np.zeros((2, 2))])
-    inverses, log_determinants = algebra.definite_inverse(batch)
-    np.testing.assert_allclose(log_determinants, [0, np.nan, np.log(4), np.nan])
-    np.testing.assert_allclose(inverses[2], np.eye(2) / 2)
-
-
 def test_wrong_shapes_are_named():
     with pytest.raises(SemError, match="square"):
         algebra.vech(np.ones((2, 3)))

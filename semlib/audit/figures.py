@@ -1,17 +1,16 @@
 """Every figure that an article might report, for a batch of fits."""
 
-from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
 
 from semlib.algebra import Array
 from semlib.audit.reported import NEED_CASES, NEED_ERRORS, Figure
-from semlib.blocks import Square
 from semlib.errors import SemError, did_you_mean, listing
 from semlib.fitting.frames import wald_columns
 from semlib.inference import goodness, measures, solution
 from semlib.inference.analysis import Analysis
+from semlib.numerics.blocks import Square
 
 _STEP = 1e-6  # for the derivative of a standardised estimate, in θ's natural units
 
@@ -141,7 +140,7 @@ class Figures:
             "ifi": lambda: (self._base.value - chisq) / (self._base.value - df),
             "gfi": self._gfi,
             "agfi": lambda: 1 - (count + df) / df * (1 - self._gfi()),
-            "srmr": lambda: self._by_member(measures.srmr),
+            "srmr": lambda: measures.srmr(analysis),
             "logl": self._log_likelihood,
             "aic": lambda: 2 * count - 2 * self._log_likelihood(),
             "bic": lambda: count * np.log(n) - 2 * self._log_likelihood(),
@@ -180,13 +179,4 @@ class Figures:
     def _log_likelihood(self) -> Array:
         if self.analysis.options.estimator != "ML":
             return np.full(self._batch, np.nan)
-        return self._by_member(measures.log_likelihood)
-
-    def _by_member(self, measure: Callable[[Analysis], float]) -> Array:
-        """A measure that is written for a single fit, for each member in turn."""
-        found = np.full(self._batch, np.nan)
-        for i in np.flatnonzero(np.isfinite(self._test.value)):
-            member = self.analysis.moved_to(self.analysis.theta[[i]])
-            member.sample = self.analysis.sample.take(np.array([i]))
-            found[i] = measure(member)
-        return found
+        return measures.log_likelihood(self.analysis)

@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from semlib.algebra import Array, outer, unvech, vech_indices
+from semlib.algebra import Array, unvech, vech_indices
 from semlib.audit.claims import rounding
 from semlib.audit.document import typed
 from semlib.audit.printed import cells, number
 from semlib.audit.triangle import Pasted, read_triangle
 from semlib.errors import SemError, choose, listing
+from semlib.numerics.batched import outer
 from semlib.sample.moments import Moments
 
 KEYS = ("n", "variables", "correlations", "covariances", "sd", "means", "triangle", "exact")

@@ -12,9 +12,8 @@ from semlib.fitting.entry import fit
 from semlib.fitting.result import Fit, analysis_of, reanalysed
 from semlib.inference.analysis import Analysis
 from semlib.options import Options
-from semlib.sample.batch import Sample
+from semlib.sample.batch import Sample, with_target
 from semlib.sample.columns import find_name
-from semlib.sample.moments import GroupSample, MeanAndCov, augment
 
 _CELLS_AT_ONCE = 2_000_000  # members × parameters², which bounds a batch's memory
 
@@ -44,7 +43,7 @@ def refit(study: Study) -> Fit:
     given = {field.name: getattr(analysis.options, field.name) for field in fields(Options)}
     options = _WithDivisor(**given, n_minus_1=bool(study.n_minus_1))
     groups = [
-        replace(group, target=_target(group.n, group.mean, group.cov, analysis, options))
+        replace(group, target=with_target(group.n, group.mean, group.cov, analysis.table, options).target)
         for group in analysis.sample.groups
     ]
     sample = replace(analysis.sample, groups=tuple(groups))
@@ -77,15 +76,5 @@ def _sample(study: Study, analysis: Analysis, inputs: Array) -> Sample:
             [printed.names.index(find_name(x, dict.fromkeys(printed.names))) for x in spec.observed]
         )
         mean, cov = mean[:, at], cov[:, at[:, None], at] * (1 - 1 / printed.n)
-        groups.append(
-            GroupSample(printed.n, mean, cov, _target(printed.n, mean, cov, analysis, analysis.options))
-        )
+        groups.append(with_target(printed.n, mean, cov, analysis.table, analysis.options))
     return Sample(tuple(groups), None)
-
-
-def _target(n: int, mean: Array, cov: Array, analysis: Analysis, options: Options) -> MeanAndCov:
-    if options.augmented:
-        return MeanAndCov(None, augment(mean, cov))
-    return MeanAndCov(
-        mean if analysis.table.means else None, cov * n / (n - (options.lost or options.unbiased))
-    )

@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 
 from semlib import limits
-from semlib.algebra import Array, definite_inverse, outer
+from semlib.algebra import Array
 from semlib.errors import SemError, listing
 from semlib.estimation.weights import MatrixWeight, NormalWeight, Weight
 from semlib.model.structure import Structure
 from semlib.model.table import CONSTANT
+from semlib.numerics.batched import definite_inverse, is_semidefinite
 from semlib.options import Options
 from semlib.sample.batch import Sample
 from semlib.sample.design import Survey
@@ -78,9 +79,7 @@ def _given_weight(structure: Structure, given: Any, g: int) -> Array:
     matrix = frame.apply(pd.to_numeric, errors="coerce").to_numpy(dtype=float)[np.ix_(*positions)]
     if not np.isfinite(matrix).all():
         raise SemError("weight_matrix must hold finite numbers only.")
-    spread = np.sqrt(np.abs(matrix.diagonal()) + (matrix.diagonal() == 0))
-    scaled = matrix / outer(spread, spread)
-    if np.abs(scaled - scaled.T).max() > 1e-6 or np.linalg.eigvalsh(scaled)[0] < -1e-8 or not matrix.any():
+    if not (is_semidefinite(matrix) and matrix.any()):
         raise SemError("weight_matrix must be symmetric, positive semi-definite and not zero.")
     return (matrix + matrix.T) / 2
 

@@ -5,11 +5,12 @@ from collections.abc import Callable
 import numpy as np
 from scipy import linalg
 
-from semlib.algebra import Array, outer
-from semlib.blocks import dense, rescaled, unit_scale
+from semlib.algebra import Array
 from semlib.errors import SemError
 from semlib.estimation.scoring import TOLERANCE, Function, Solution
 from semlib.estimation.steps import Constraints
+from semlib.numerics.batched import outer
+from semlib.numerics.blocks import dense, rescaled, unit_scale
 
 Point = tuple[float, Array, Array]  # value, gradient, information
 

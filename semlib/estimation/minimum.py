@@ -40,7 +40,7 @@ def constraints_of(table: Table) -> Constraints | None:
 
 
 def minimise(structure: Structure, sample: Sample, options: Options, start: Array | None = None) -> Minimum:
-    original, attempts = structure, STYLES if start is None else ("given", *STYLES)
+    original, other_styles = structure, STYLES[1:] if start is None else STYLES
     start = starting_values(original, sample) if start is None else start
     if table := recentred(original, start):
         structure = Structure(table)
@@ -52,7 +52,7 @@ def minimise(structure: Structure, sample: Sample, options: Options, start: Arra
     descend = OPTIMIZERS[options.optimizer]
     best = descend(objective, working(start), constraints, options.max_iterations)
     lowest = best.value.copy()
-    for style in (*attempts[1:], None):  # None carries on from the lowest point so far
+    for style in (*other_styles, None):  # None carries on from the lowest point so far
         if not len(rows := np.flatnonzero(~best.converged)):
             break
         theta = best.theta[rows] if style is None else starting_values(original, sample.take(rows), style)

@@ -1,16 +1,16 @@
 """The discrepancy F between sample and implied moments, with its gradient and expected Hessian."""
 
 from collections.abc import Sequence
-from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 
-from semlib.algebra import Array, definite_inverse, diagonal, outer, trace_product, vech
-from semlib.blocks import Square, assemble, assemble_vector
+from semlib.algebra import Array, vech
 from semlib.estimation.estimators import fixed_weights
 from semlib.estimation.weights import MatrixWeight, NormalWeight, Weight
 from semlib.model.structure import Derivative, Implied, Structure
+from semlib.numerics.batched import definite_inverse, diagonal, outer, trace_product
+from semlib.numerics.blocks import Square, assemble, assemble_vector
 from semlib.options import Options
 from semlib.sample.batch import Sample
 from semlib.sample.moments import MeanAndCov
@@ -55,7 +55,7 @@ class Objective:
         members = slice(None) if len(rows) == self.sample.batch == 1 else rows  # a slice copies nothing
         misfits = [self.misfit(g, implied, members) for g, implied in enumerate(groups)]
         values, weights, residuals = zip(*misfits, strict=True)
-        value = reduce(np.add, map(np.multiply, self._shares / 2, values))
+        value = np.vecdot(np.array(values).T, self._shares) / 2
         derivatives = [implied.derivative for implied in groups]
         pull, information = normal_equations(derivatives, weights, residuals, self._shares, theta.shape[1])
         gradient = -pull

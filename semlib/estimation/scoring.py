@@ -10,9 +10,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from semlib.algebra import Array, times
-from semlib.blocks import Square, definite_solve, diagonal, plus_diagonal, plus_product, rescaled, zeros_like
+from semlib.algebra import Array
 from semlib.estimation.steps import Constraints
+from semlib.numerics.batched import diagonal, times
+from semlib.numerics.blocks import Square, definite_solve, plus_diagonal, plus_product, rescaled, zeros_like
 
 # From θ (rows, q) and the rows' places in the batch to value, gradient and expected Hessian.
 Function = Callable[[Array, Array], tuple[Array, Array, Square]]

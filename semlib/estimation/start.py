@@ -6,11 +6,12 @@ on the extended matrix gives the regressions and the variances.
 
 import numpy as np
 
-from semlib.algebra import Array, diagonal, outer, pivots, solve, times, trace_product
-from semlib.blocks import assemble, assemble_vector, definite_solve, plus_diagonal, unit_scale
+from semlib.algebra import Array
 from semlib.model import expression
-from semlib.model.structure import Structure
+from semlib.model.structure import PATHS, PSI, Structure
 from semlib.model.table import Table
+from semlib.numerics.batched import diagonal, is_definite, outer, solve, times, trace_product
+from semlib.numerics.blocks import assemble, assemble_vector, definite_solve, plus_diagonal, unit_scale
 from semlib.sample.batch import Sample
 from semlib.sample.moments import GroupSample
 
@@ -102,9 +103,9 @@ class _GroupStart:
         for index, matrix, receiver, other in self.layout.cells.tolist():
             if self.rows[index].op == "=~":
                 self.indicators[other][receiver] = index
-            elif matrix == 0:
+            elif matrix == PATHS:
                 self.predictors.setdefault(receiver, {})[other] = index
-            elif matrix == 1:
+            elif matrix == PSI:
                 self.psi[receiver, other] = index
 
     def run(self) -> None:
@@ -138,27 +139,14 @@ class _GroupStart:
             self.negative[:, [factor, *at]] |= against[:, None]
             correlations[against] *= -1
         standard = self.standardised_loadings(correlations, at, spread)
-        known = {
-            k: value
-            for k, row in enumerate(indicators.values())
-            if (value := self.guesses.known(row)) is not None
-        }
-        given = np.zeros_like(spread)
-        for k, value in known.items():
-            given[:, k] = value / spread[:, k]
-        if self.style == "flipped" and len(known) == 1:
+        given, known = np.zeros_like(spread), 0
+        for k, row in enumerate(indicators.values()):
+            if (value := self.guesses.known(row)) is not None:
+                given[:, k], known = value / spread[:, k], known + 1
+        if self.style == "flipped" and known == 1:
             weak = (np.abs(standard) < 0.5 * np.abs(standard).max(axis=1, keepdims=True)) & (given != 0)
             standard = np.where(weak, -standard, standard)
-        if given.any():  # the factor's standard deviation, with the sign that suits the fixed loadings
-            scale = np.vecdot(given, standard) / np.vecdot(given, given)
-            scale = np.copysign(np.maximum(np.abs(scale), 0.03 / np.abs(given).max(axis=1)), scale)
-        else:
-            size = (
-                np.sqrt(variance)
-                if usable and variance is not None
-                else np.abs(standard * spread).mean(axis=1)
-            )
-            scale = np.copysign(size, standard[:, 0])
+        scale = _factor_spread(standard, spread, given, variance if usable else None)
         loadings = standard * spread / scale[:, None]
         for k, row in enumerate(indicators.values()):
             shared = sum(at[k] in others for others in self.indicators.values())
@@ -223,13 +211,21 @@ class _GroupStart:
                 self.guesses.offer(row, self.cov[:, i, j] * (shrink if max(i, j) >= order else 1.0))
 
 
+def _factor_spread(standard: Array, spread: Array, given: Array, variance: Array | float | None) -> Array:
+    """A factor's standard deviation, signed to suit `given`: the known loadings over their indicators' spread."""
+    if given.any():
+        scale = np.vecdot(given, standard) / np.vecdot(given, given)
+        return np.copysign(np.maximum(np.abs(scale), 0.03 / np.abs(given).max(axis=1)), scale)
+    size = np.abs(standard * spread).mean(axis=1) if variance is None else np.sqrt(variance)
+    return np.copysign(size, standard[:, 0])
+
+
 def _make_definite(structure: Structure, theta: Array) -> Array:
     """Raise variances and shrink the rest, as far as it takes to make every Σ positive definite."""
     owners = [structure.table.rows[index] for index in structure.table.owners]
     rows, first = np.arange(len(theta)), theta.copy()
     for attempt in range(60):
-        roots = np.concatenate([pivots(implied.cov) for implied in structure.implied(theta[rows])], axis=1)
-        rows = rows[np.isnan(roots).any(axis=1)]
+        rows = rows[~np.all([is_definite(implied.cov) for implied in structure.implied(theta[rows])], axis=0)]
         if not len(rows):
             break
         factors = [

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from semlib.algebra import Array, plus_diagonal, solve, times
-from semlib.blocks import Square, definite_solve, plus_product
+from semlib.algebra import Array
+from semlib.numerics.batched import plus_diagonal, solve, times
+from semlib.numerics.blocks import Square, definite_solve, plus_product
 
 FEASIBLE = 1e-7  # how far from a constraint still counts as on it, in units of one case's standard error
 

@@ -8,8 +8,9 @@ from functools import cache
 
 import numpy as np
 
-from semlib.algebra import Array, normal_gamma, times, trace_product, unvech, vech, vech_indices
+from semlib.algebra import Array, normal_gamma, unvech, vech, vech_indices
 from semlib.model.structure import Derivative
+from semlib.numerics.batched import times, trace_product
 from semlib.sample.moments import GroupSample, MeanAndCov
 
 

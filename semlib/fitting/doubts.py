@@ -10,7 +10,7 @@ import pandas as pd
 from semlib.errors import listing
 from semlib.model.table import Table
 from semlib.options import Options
-from semlib.sample.arrangement import Arrangement
+from semlib.sample.arrangement import Arrangement, dropped_note
 from semlib.sample.batch import Sample
 from semlib.sample.design import Overlapping, Survey
 
@@ -27,10 +27,7 @@ def doubts(data: Any, table: Table, arrangement: Arrangement, sample: Sample, op
 
 
 def _rows(arrangement: Arrangement, sample: Sample) -> Iterator[str]:
-    if dropped := arrangement.dropped:
-        causes = listing(f"{name} ({count})" for name, count in arrangement.missing.items())
-        total = dropped + sum(map(len, arrangement.rows))
-        yield f"Dropped {dropped} of {total} rows for missing values in {causes}."
+    yield from dropped_note(arrangement.dropped, arrangement.dropped + sample.n, arrangement.missing)
     if weightless := sum(
         int((group.weights == 0).sum()) for group in sample.groups if group.weights is not None
     ):
@@ -79,7 +76,7 @@ def _design(arrangement: Arrangement, options: Options) -> Iterator[str]:
     shared = np.bincount(np.concatenate(members)).max() > 1
     if options.unit and not shared and len(members) > 1:
         yield f"No value of {options.unit!r} occurs in two groups, so the groups are taken as independent."
-    if options.estimator == "WLS" and options.chi_square and shared:
+    if options.distribution_free and shared:
         yield (
             "The groups share PSUs or units, but WLS weights each group by itself, so its weight is not optimal. "
             "Rely on robust standard errors, and not on the standard test."

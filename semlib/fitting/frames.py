@@ -65,12 +65,6 @@ def by_group(table: Table, build: Callable[[int], Any]) -> Any:
     )
 
 
-def moment_table(names: tuple[str, ...], mean: Array | None, cov: Array) -> pd.DataFrame:
-    """A covariance matrix, with the means, if any, in a last column named `~1`."""
-    frame = pd.DataFrame(cov, index=names, columns=names, copy=True)
-    return frame if mean is None else frame.assign(**{"~1": mean})
-
-
 class Matrices:
     """The vectors and matrices of a fit, written out and labelled. Each is computed when first read.
 

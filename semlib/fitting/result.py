@@ -8,11 +8,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from semlib.algebra import Array, diagonal, outer
-from semlib.blocks import Square
 from semlib.display.tables import Report
 from semlib.errors import SemError, choose, listing, warn
-from semlib.fitting import frames
+from semlib.fitting import description, frames
 from semlib.fitting.robustness import Robustness, robustness
 from semlib.fitting.summary import IdentificationReport, estimator_name, identification_report, summary
 from semlib.fitting.trouble import troubles
@@ -20,6 +18,7 @@ from semlib.inference import goodness, hypotheses, measures, solution
 from semlib.inference.analysis import Analysis
 from semlib.inference.factors import Factors
 from semlib.inference.modification import modifications
+from semlib.numerics.blocks import Square
 from semlib.sample.arrangement import Arrangement
 from semlib.sample.shape import mardia
 
@@ -61,11 +60,7 @@ class Fit:
         self.iterations = int(analysis.solution.iterations[0])
 
     def __getitem__(self, name: str) -> float:
-        values = self._analysis.values[0, self._table.find(name)]
-        if len(set(values)) > 1:
-            options = listing(repr(self._table.name(index)) for index in self._table.find(name))
-            raise SemError(f"{name!r} differs between groups. Ask for one of {options}.")
-        return float(values[0])
+        return self._table.value_of(name, self._analysis.values[0])
 
     def __repr__(self) -> str:
         flags = {
@@ -110,12 +105,9 @@ class Fit:
         analysis = self._analysis
         columns = frames.parameter_columns(self._table, label=True)
         errors = analysis.standard_errors(self._cov(se))[0]
-        if (
-            isinstance(self._kind(se), str)
-            and self.identified
-            and np.isnan(errors[np.isfinite(analysis.values[0])]).any()
-        ):
-            names = listing(map(self._table.name, np.flatnonzero(np.isnan(errors))))
+        lacking = np.isnan(errors) & np.isfinite(analysis.values[0])
+        if lacking.any() and self.identified and not isinstance(se, Factors):
+            names = listing(map(self._table.name, np.flatnonzero(lacking)))
             warn(f"{names} has no standard error: its estimated variance is negative or undefined.")
         columns |= frames.wald_columns(analysis.values[0].copy(), errors, level)
         return pd.DataFrame(columns | {"std": solution.standardised(analysis)[0]}, copy=False)
@@ -170,81 +162,29 @@ class Fit:
         """
         from semlib.display.diagram import path_diagram
 
-        labels = [each.label for each in self._table.groups]
-        if group is not None and group not in labels:
-            raise SemError(f"There is no group {group!r}; the groups are {listing(labels)}.")
-        g = 0 if group is None else labels.index(group)
+        g = self._table.group_number(group)
         kind = None if values is None else choose("values", values, ("est", "std", "label"))
-        with np.errstate(all="ignore"):
-            numbers = (solution.standardised(self._analysis) if kind == "std" else self._analysis.values)[0]
-        drawn = []
-        for row, number in zip(self._table.rows, numbers, strict=True):
-            absent = row.fixed and row.value == 0
-            if row.group == g and row.lhs in self._table.groups[g].variables and not absent:
-                text = (
-                    "" if kind is None else row.label if kind == "label" else f"{round(number, 2) + 0.0:.2f}"
-                )
-                drawn.append((row.lhs, row.op, row.rhs, text, row.fixed))
-        rows = pd.DataFrame(drawn, columns=["lhs", "op", "rhs", "text", "fixed"])
+        rows = description.arrows(self._analysis, g, kind)
         return path_diagram(rows, set(self._table.groups[g].latent), ax=ax)
 
     def implied(self, *, latent: bool = False) -> pd.DataFrame:
         """The fitted covariance matrix, with any means in a last column `~1`; `latent` adds the factors."""
-
-        def build(g: int) -> pd.DataFrame:
-            implied, group = self._analysis.centred[g], self._table.groups[g]
-            names, mean, cov = (
-                (group.variables, implied.all_mean, implied.all_cov)
-                if latent
-                else (group.observed, implied.mean, implied.cov)
-            )
-            return frames.moment_table(names, None if mean is None else mean[0], cov[0])
-
-        return frames.by_group(self._table, build)
+        return frames.by_group(self._table, lambda g: description.implied(self._analysis, g, latent))
 
     def residuals(self, kind: str = "raw") -> pd.DataFrame:
         """Sample less fitted moments, laid out as `implied`; "cor" divides by the sample's standard deviations."""
         scaled = choose("kind", kind, ("raw", "cor")) == "cor"
-
-        def build(g: int) -> pd.DataFrame:
-            implied, group = self._analysis.centred[g], self._analysis.sample.groups[g]
-            cov = group.cov if self._table.augmented else group.target.cov
-            spread = np.sqrt(diagonal(cov)[0]) if scaled else np.ones(cov.shape[-1])
-            mean = None if implied.mean is None else (group.mean - implied.mean)[0] / spread
-            return frames.moment_table(
-                self._table.groups[g].observed, mean, (cov - implied.cov)[0] / outer(spread, spread)
-            )
-
-        return frames.by_group(self._table, build)
-
-    def _by_outcome(self, g: int, columns: dict[str, Array]) -> pd.DataFrame:
-        names = self._table.groups[g].variables
-        index = [names[i] for i in solution.endogenous(self._analysis.centred[g])]
-        return pd.DataFrame({name: column[0] for name, column in columns.items()}, index)
+        return frames.by_group(self._table, lambda g: description.residuals(self._analysis, g, scaled))
 
     @_quiet
     def r_squared(self) -> pd.Series:
         """For each variable that a path leads to, the share of its variance that is explained."""
-        implied = self._analysis.centred
-        return frames.by_group(
-            self._table, lambda g: self._by_outcome(g, {"r2": solution.r_squared(implied[g])})["r2"]
-        )
+        return frames.by_group(self._table, lambda g: description.r_squared(self._analysis, g))
 
     @_quiet
     def reduced_form(self) -> pd.DataFrame:
         """The total effect of each exogenous variable (columns) on every other; any intercepts are in `~1`."""
-
-        def build(g: int) -> pd.DataFrame:
-            implied, names = self._analysis.centred[g], self._table.groups[g].variables
-            outcomes, causes = solution.endogenous(implied), solution.exogenous(implied)
-            columns = {names[j]: implied.total[:, outcomes, j] for j in causes}
-            if (mean := implied.all_mean) is not None:
-                columns["~1"] = mean[:, outcomes] - sum(
-                    implied.total[:, outcomes, j] * mean[:, j] for j in causes
-                )
-            return self._by_outcome(g, columns)
-
-        return frames.by_group(self._table, build)
+        return frames.by_group(self._table, lambda g: description.reduced_form(self._analysis, g))
 
     @_quiet
     def variance_shares(self) -> pd.DataFrame:
@@ -253,13 +193,7 @@ class Fit:
         `error` is measurement error, the own part of observed indicators; `residual` is every other
         disturbance; `covariance` is what covariances between these three sources add.
         """
-
-        def build(g: int) -> pd.DataFrame:
-            indicators = {row.rhs for row in self._table.rows if row.op == "=~" and row.group == g}
-            at = np.flatnonzero([name in indicators for name in self._table.groups[g].observed])
-            return self._by_outcome(g, solution.variance_shares(self._analysis.centred[g], at))
-
-        return frames.by_group(self._table, build)
+        return frames.by_group(self._table, lambda g: description.variance_shares(self._analysis, g))
 
     @_quiet
     def identification(self) -> IdentificationReport:

@@ -17,7 +17,7 @@ from semlib.model.table import CONSTANT
 from semlib.theory.probes import Prober
 from semlib.theory.reasons import Reasons
 from semlib.theory.sources import Sources
-from semlib.theory.verdicts import Assumed, Threat, distribution_free, threats
+from semlib.theory.verdicts import Assumed, Threat, threats
 
 _OWN_VARIANCE = re.compile("^it estimates .*? depends on kurtosis")
 _ASSUMED = (
@@ -121,7 +121,7 @@ def robustness(
     alerts = [*_partly_named(sources, assumed), *_doubts(analysis)]
     for alert in alerts:
         warn(alert)
-    rows = [index for index, row in enumerate(analysis.table.rows) if not row.fixed]
+    rows = analysis.table.varying
     prober, reasons = Prober(analysis, rows), Reasons(analysis, sources)
     found = list(threats(analysis, sources, prober, assumed))
     against_test = [threat for threat in found if threat.test]
@@ -181,7 +181,7 @@ def _test_reason(analysis: Analysis, reasons: Reasons, against: list[Threat]) ->
         return f"{why[0].upper()}{why[1:]}. {reasons.test_remedy(against)}"
     if not analysis.df[0]:
         return "The model has no degrees of freedom, so there is nothing to test."
-    if distribution_free(analysis):
+    if analysis.options.distribution_free:
         return "WLS weights by Γ̂⁻¹, so its test does not assume normality, though it needs a large sample."
     which = "" if analysis.options.chi_square else " This is for browne_nt: with this weight nF is not χ²."
     return f"Free parameters absorb the sample moments of every constituent that need not be normal.{which}"
@@ -192,7 +192,7 @@ def _parameters(
 ) -> pd.DataFrame:
     table, verdicts = analysis.table, []
     fine = "no constituent's kurtosis or skewness enters its variance"
-    if distribution_free(analysis):
+    if analysis.options.distribution_free:
         fine = "the standard errors of WLS come from Γ̂, and do not assume normality"
     for k, row in enumerate(table.rows[index] for index in rows):
         against = [threat for threat in found if threat.errors[k]]

@@ -44,7 +44,7 @@ def summary(fit: "Fit", analysis: Analysis, se: str | Factors) -> Report:
             where = f" in {table.groups[g].label}" if g is not None and len(table.groups) > 1 else ""
             tables[_HEADINGS[op] + where] = estimates.iloc[members[g, op]][shown]
     facts = _facts(fit, analysis) | {"Standard errors": "normal theory" if se == "normal" else str(se)}
-    if analysis.options.estimator == "WLS" and analysis.options.chi_square and se == "normal":
+    if analysis.options.distribution_free and se == "normal":
         facts["Standard errors"] = "distribution-free, from the weight"
     if fit.df and fit.converged:
         facts |= _measures(fit, robust=se == "robust" or not analysis.options.chi_square)
@@ -114,9 +114,8 @@ class IdentificationReport(Reported):
 
 def identification_report(analysis: Analysis) -> IdentificationReport:
     table, found = analysis.table, analysis.identification
-    directions = (
-        table.jacobian(table.owners, analysis.theta)[0] @ (sparse_directions(found.flat[0]) / found.scale).T
-    )
+    moves = sparse_directions(found.flat[0]) / found.scale
+    directions = table.jacobian(table.owners, analysis.theta)[0] @ moves.T if len(moves) else moves.T
     directions /= np.abs(directions).max(axis=0, initial=0.0)
     names = pd.Index([table.name(row) for row in table.owners], name="parameter")
     frame = pd.DataFrame(directions, names, range(1, directions.shape[1] + 1))

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from semlib.algebra import pivots
 from semlib.errors import SemError, listing
 from semlib.estimation.start import starting_values
 from semlib.inference.analysis import Analysis
 from semlib.inference.solution import inadmissible
+from semlib.numerics.batched import is_definite
 
 
 def require_start(analysis: Analysis) -> None:
@@ -16,7 +16,7 @@ def require_start(analysis: Analysis) -> None:
     if np.isfinite(analysis.solution.value[0]):
         return
     table = analysis.model.table
-    if analysis.options.estimator == "WLS" and np.isnan(analysis.weight_matrix()).any():
+    if analysis.options.distribution_free and any(np.isnan(each.matrix()).any() for each in analysis.weights):
         raise SemError(
             "WLS cannot invert Γ̂: some moments are exact functions of others, as the square of a two-valued "
             "variable is of the variable, or a group has too few PSUs. Use ML with robust standard errors."
@@ -38,7 +38,7 @@ def require_start(analysis: Analysis) -> None:
                 f"The implied covariances overflow{where}: a fixed or starting value is far too large."
             )
         for last in range(1, len(group.observed) + 1):
-            if np.isnan(pivots(implied.cov[:, :last, :last])).any():
+            if not is_definite(implied.cov[:, :last, :last])[0]:
                 fixed = [f"{row.text} = {row.value:g}" for row in table.rows if row.fixed and row.op == "~~"]
                 raise SemError(
                     f"No values of the free parameters were found that make the implied covariance matrix "

@@ -10,8 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from semlib import limits
-from semlib.algebra import Array, trace_product
-from semlib.blocks import Square, assemble, dense, diagonal, plus_diagonal
+from semlib.algebra import Array
 from semlib.estimation.estimators import normal_weight
 from semlib.estimation.minimum import minimise
 from semlib.estimation.objective import Misfit, normal_equations
@@ -19,6 +18,8 @@ from semlib.estimation.steps import FEASIBLE
 from semlib.estimation.weights import NormalWeight, Weight, times_omega
 from semlib.inference.identification import Identification, identify
 from semlib.model.structure import Derivative, Implied, Structure
+from semlib.numerics.batched import diagonal, trace_product
+from semlib.numerics.blocks import Square, assemble, dense, plus_diagonal
 from semlib.options import Options
 from semlib.sample.batch import Sample
 from semlib.sample.design import Survey
@@ -43,8 +44,9 @@ class Analysis:
     def moved_to(self, theta: Array) -> "Analysis":
         """The same model and sample at another θ, with nothing yet computed."""
         moved = copy(self)
-        for name in vars(self).keys() & vars(Analysis).keys():
-            delattr(moved, name)
+        for name, member in vars(Analysis).items():
+            if isinstance(member, cached_property):
+                vars(moved).pop(name, None)
         moved.theta = theta
         return moved
 

@@ -3,10 +3,11 @@
 import numpy as np
 
 from semlib import limits
-from semlib.algebra import Array, definite_inverse, trace_product
-from semlib.blocks import diagonal, submatrix
+from semlib.algebra import Array
 from semlib.estimation.weights import MatrixWeight, Weight
 from semlib.inference.analysis import Analysis
+from semlib.numerics.batched import definite_inverse, diagonal, trace_product
+from semlib.numerics.blocks import submatrix
 from semlib.sample.design import Independent
 
 _LEAST_MOMENTS = 300

@@ -110,8 +110,5 @@ class _Group:
         return all(
             self.mean_is_free(row.ends[0], (*passed, name))
             for row in self.table.rows
-            if row.group == self.g
-            and row.is_path
-            and row.ends[1] == name
-            and not (row.fixed and row.value == 0)
+            if row.group == self.g and row.is_path and row.ends[1] == name and not row.absent
         )

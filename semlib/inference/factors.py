@@ -9,13 +9,14 @@ from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
-from semlib.algebra import Array, inverse, normal_gamma
-from semlib.blocks import dense, diagonal
+from semlib.algebra import Array, normal_gamma
 from semlib.errors import SemError, listing, warn
 from semlib.estimation.weights import with_means
 from semlib.inference.analysis import Analysis
 from semlib.inference.factor_roles import Roles, roles
 from semlib.model.names import variable_names
+from semlib.numerics.batched import diagonal, inverse
+from semlib.numerics.blocks import dense
 
 
 @dataclass(frozen=True)
@@ -122,7 +123,7 @@ def _require_covered(analysis: Analysis) -> None:
         raise SemError(
             "Theorem 1 is stated for means and covariances. Fit with means=True, not augmented=True."
         )
-    if options.estimator == "WLS" and options.weight_matrix is None:
+    if options.distribution_free:
         raise SemError("Theorem 1 corrects normal-theory standard errors, and WLS has none. Use ML or GLS.")
 
 

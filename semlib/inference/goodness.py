@@ -7,13 +7,14 @@ import numpy as np
 from scipy import special
 
 from semlib import limits
-from semlib.algebra import Array, cholesky, times, trace_product, triangular_inverse
-from semlib.blocks import submatrix
+from semlib.algebra import Array
 from semlib.errors import SemError, choose
 from semlib.estimation.estimators import normal_weight
 from semlib.estimation.weights import Weight
 from semlib.inference import by_group
 from semlib.inference.analysis import Analysis
+from semlib.numerics.batched import times, trace_product, whitener
+from semlib.numerics.blocks import submatrix
 from semlib.sample.design import Independent
 from semlib.sample.moments import MeanAndCov
 
@@ -99,7 +100,7 @@ def browne_adf(analysis: Analysis) -> Statistic:
     if by_group.applies(analysis) and (weights := by_group.inverse_gammas(analysis)):
         return _residual_test(analysis, weights)
     # The statistic is the same for any linear transform of z, and best conditioned for uncorrelated z.
-    roots = [triangular_inverse(cholesky(group.target.cov)) for group in analysis.sample.groups]
+    roots = [whitener(group.target.cov) for group in analysis.sample.groups]
     variance = analysis.moment_variance("The browne_adf test", roots)
     jacobian = analysis.structure.jacobian(
         [d.transformed(r) for d, r in zip(analysis.derivatives, roots, strict=True)]

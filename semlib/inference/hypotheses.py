@@ -4,8 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from semlib.algebra import Array, outer
-from semlib.blocks import Square
+from semlib.algebra import Array
 from semlib.errors import SemError, listing, warn
 from semlib.estimation.objective import Objective
 from semlib.estimation.scoring import scoring
@@ -15,6 +14,8 @@ from semlib.inference.goodness import Statistic, chi_square
 from semlib.model import expression
 from semlib.model.matrices import parse_constraints
 from semlib.model.table import Row, Table
+from semlib.numerics.batched import outer
+from semlib.numerics.blocks import Square
 from semlib.options import Options
 from semlib.sample.batch import Sample
 from semlib.sample.moments import MeanAndCov

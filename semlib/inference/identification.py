@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from semlib.algebra import Array
-from semlib.blocks import Square, dense, diagonal, inverse, plus_product, rescaled, unit_scale
+from semlib.numerics.batched import diagonal
+from semlib.numerics.blocks import Square, dense, inverse, plus_product, rescaled, unit_scale
 
 _FLAT = 1e-11  # an eigenvalue of Δ′WΔ, scaled to a unit diagonal, below which a direction changes nothing
 _INVOLVED = 1e-4  # the share of a gradient that must lie in the flat directions

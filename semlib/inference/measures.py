@@ -6,12 +6,13 @@ from itertools import combinations
 import numpy as np
 from scipy import special
 
-from semlib.algebra import Array, diagonal, outer, vech
-from semlib.inference import goodness
+from semlib.algebra import Array
+from semlib.inference import goodness, solution
 from semlib.inference.analysis import Analysis
 from semlib.model import expression
 from semlib.model.structure import Structure
 from semlib.model.table import CONSTANT, Constraint, Group, Row, Table
+from semlib.numerics.batched import definite_inverse, outer, trace_product
 
 
 def fit_measures(analysis: Analysis) -> dict[str, float]:
@@ -29,9 +30,9 @@ def fit_measures(analysis: Analysis) -> dict[str, float]:
     measures |= {"baseline.chisq": base_chisq, "baseline.df": base_df}
     plain = comparative_indices(chisq, df, base_chisq, base_df, size)
     measures |= plain if analysis.options.chi_square else dict.fromkeys(plain, np.nan)
-    measures |= {"srmr": srmr(analysis), "ntotal": analysis.sample.n}
+    measures |= {"srmr": _first(srmr(analysis)), "ntotal": analysis.sample.n}
     if analysis.options.estimator == "ML":
-        logl, count, n = log_likelihood(analysis), measures["npar"], analysis.sample.n
+        logl, count, n = _first(log_likelihood(analysis)), measures["npar"], analysis.sample.n
         measures |= {"logl": logl, "aic": 2 * count - 2 * logl, "bic": count * np.log(n) - 2 * logl}
     if analysis.sample.design is not None:
         factor, base_factor = (_first(each.scaling_factor) for each in (analysis, base))
@@ -60,7 +61,7 @@ def baseline(analysis: Analysis) -> Analysis:
     free = Table(groups, tuple(rows), (), table.means, table.augmented)
     fitted = Analysis(Structure(free), analysis.sample, options)
     variances = [row.free for row in rows if row.is_variance and row.free is not None]
-    if not (fitted.theta[0, variances] < 0).any():
+    if not (fitted.theta[:, variances] < 0).any():
         return fitted
     # GLS and WLS can give a negative variance even here, and lavaan's baseline rules that out.
     bounds = tuple(Constraint("", expression.name(variance), False) for variance in variances)
@@ -101,26 +102,20 @@ def _noncentrality(statistic: float, df: float, probability: float) -> float:
     return float(special.chndtrinc(statistic, df, probability))
 
 
-def srmr(analysis: Analysis) -> float:
+def srmr(analysis: Analysis) -> Array:
     """The root mean square of the residuals, each in units of the sample's standard deviations."""
-    total = 0.0
-    for share, group, implied in zip(analysis.shares, analysis.sample.groups, analysis.centred, strict=True):
-        cov = group.cov if analysis.options.augmented else group.target.cov
-        spread = np.sqrt(diagonal(cov))
-        residuals = vech((cov - implied.cov) / outer(spread, spread))
-        if implied.mean is not None:
-            residuals = np.concatenate([(group.mean - implied.mean) / spread, residuals], axis=1)
-        total += share * np.sqrt(np.mean(residuals**2))
-    return total
+    residuals = (solution.residuals(analysis, g, scaled=True).vector() for g in range(len(analysis.shares)))
+    return analysis.shares @ [np.sqrt(np.mean(each**2, axis=1)) for each in residuals]
 
 
-def log_likelihood(analysis: Analysis) -> float:
+def log_likelihood(analysis: Analysis) -> Array:
     """The normal log likelihood at the estimates."""
-    total = 0.0
+    total = np.zeros(len(analysis.theta))
     for group, implied in zip(analysis.sample.groups, analysis.centred, strict=True):
-        gap = 0 * group.mean if implied.mean is None else group.mean - implied.mean
-        trace = np.trace(np.linalg.solve(implied.cov[0], (group.cov + outer(gap, gap))[0]))
-        total -= group.n / 2 * (gap.size * np.log(2 * np.pi) + np.linalg.slogdet(implied.cov[0])[1] + trace)
+        gap = np.zeros_like(group.mean) if implied.mean is None else group.mean - implied.mean
+        precision, log_determinant = definite_inverse(implied.cov)
+        trace = trace_product(precision, group.cov + outer(gap, gap))
+        total -= group.n / 2 * (gap.shape[1] * np.log(2 * np.pi) + log_determinant + trace)
     return total
 
 

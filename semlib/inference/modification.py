@@ -8,13 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from semlib.algebra import Array
-from semlib.blocks import dense
 from semlib.errors import SemError
 from semlib.estimation.objective import normal_equations
 from semlib.inference.analysis import Analysis
 from semlib.inference.solution import standardised_rows
 from semlib.model.structure import Structure
 from semlib.model.table import Row, Table
+from semlib.numerics.blocks import dense
 
 _AT_ONCE = 300  # candidates whose information is formed together
 

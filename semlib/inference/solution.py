@@ -4,9 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from semlib.algebra import Array, diagonal, outer
+from semlib.algebra import Array
 from semlib.inference.analysis import Analysis
-from semlib.model.structure import Implied
+from semlib.model.structure import PATHS, PSI, Implied
+from semlib.numerics.batched import diagonal, is_definite, outer
+from semlib.sample.moments import MeanAndCov
 
 _ROUNDING = 1e-8
 
@@ -28,7 +30,7 @@ def inadmissible(implied: Implied) -> Inadmissible:
     indefinite = np.zeros_like(negative)
     cells = implied.layout.cells
     linked = np.array(
-        sorted({end for _, matrix, i, j in cells.tolist() if matrix == 1 and i != j for end in (i, j)})
+        sorted({end for _, matrix, i, j in cells.tolist() if matrix == PSI and i != j for end in (i, j)})
     )
     if len(linked):
         spread = np.sqrt(np.maximum(variances, least))[:, linked]
@@ -42,8 +44,20 @@ def inadmissible(implied: Implied) -> Inadmissible:
 
 
 def admissible(analysis: Analysis) -> Array:
-    faults = [np.concatenate(inadmissible(implied), axis=1) for implied in analysis.centred]
-    return np.concatenate(faults, axis=1).sum(axis=1) == 0
+    fine = np.ones(len(analysis.theta), dtype=bool)
+    for implied in analysis.centred:
+        if not is_definite(implied.psi).all():
+            fine &= ~np.concatenate(inadmissible(implied), axis=1).any(axis=1)
+    return fine
+
+
+def residuals(analysis: Analysis, g: int, scaled: bool) -> MeanAndCov:
+    """Sample less fitted means and covariances, if `scaled` in units of the sample's standard deviations."""
+    group, implied = analysis.sample.groups[g], analysis.centred[g]
+    cov = group.cov if analysis.options.augmented else group.target.cov
+    spread = np.sqrt(diagonal(cov)) if scaled else np.ones_like(group.mean)
+    mean = None if implied.mean is None else (group.mean - implied.mean) / spread
+    return MeanAndCov(mean, (cov - implied.cov) / outer(spread, spread))
 
 
 def standardised(analysis: Analysis) -> Array:
@@ -58,12 +72,13 @@ def standardised_rows(values: Array, groups: list[Implied]) -> Array:
     values = values.copy()
     for implied in groups:
         total = diagonal(implied.all_cov)
-        spread, own = np.sqrt(np.where(total > 0, total, np.nan)), np.sqrt(np.abs(diagonal(implied.psi)))
+        spread = np.sqrt(np.where(total > 0, total, np.nan))
+        own = np.sqrt(np.where(total > 0, np.abs(diagonal(implied.psi)), np.nan))
         rows, matrix, i, j = implied.layout.cells.T
-        covariance = np.where(
-            i == j, spread[:, i] ** 2, own[:, i] * own[:, j] + 0 * spread[:, i] * spread[:, j]
+        covariance = np.where(i == j, spread[:, i] ** 2, own[:, i] * own[:, j])
+        divisor = np.where(
+            matrix == PSI, covariance, spread[:, i] / np.where(matrix == PATHS, spread[:, j], 1.0)
         )
-        divisor = np.where(matrix == 1, covariance, spread[:, i] / np.where(matrix == 0, spread[:, j], 1.0))
         values[:, rows] /= np.where((divisor == 0) & (values[:, rows] == 0), 1.0, divisor)
     return values
 
@@ -71,12 +86,12 @@ def standardised_rows(values: Array, groups: list[Implied]) -> Array:
 def endogenous(implied: Implied) -> Array:
     """The positions of the variables that a path leads to."""
     cells = implied.layout.cells
-    return np.unique(cells[cells[:, 1] == 0, 2])
+    return np.unique(cells[cells[:, 1] == PATHS, 2])
 
 
 def exogenous(implied: Implied) -> Array:
     cells = implied.layout.cells
-    return np.setdiff1d(cells[cells[:, 1] == 0, 3], endogenous(implied))
+    return np.setdiff1d(cells[cells[:, 1] == PATHS, 3], endogenous(implied))
 
 
 def r_squared(implied: Implied) -> Array:

@@ -7,7 +7,7 @@ from scipy.sparse.csgraph import connected_components
 
 from semlib.algebra import Array
 from semlib.errors import SemError, listing
-from semlib.model.structure import Implied
+from semlib.model.structure import PSI, Implied
 from semlib.model.table import Table
 
 Positions = dict[tuple[int | None, str, str, str], int]  # in θ, by a parameter's group and key
@@ -31,7 +31,7 @@ def constituents(table: Table, implied: Implied) -> list[Constituent]:
     linked = np.zeros((layout.size, layout.size), dtype=bool)
     for index, matrix, i, j in layout.cells:
         row = table.rows[index]
-        linked[i, j] |= matrix == 1 and not (row.fixed and row.value == 0)
+        linked[i, j] |= matrix == PSI and not row.absent
     count, component = connected_components(linked, directed=False)
     found = []
     for at in (np.flatnonzero(component == k) for k in range(count)):

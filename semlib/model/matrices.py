@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from semlib.errors import SemError, listing
+from semlib.model.elements import numbered
 from semlib.model.expression import Expression, number, parse_expression
 from semlib.model.syntax import read_constraint, sides
 from semlib.model.table import Constraint, Group, Row, Table
@@ -68,7 +69,9 @@ class MatrixModel:
         for matrix, given, names in errors:
             cells = _cells(matrix, [[0] * len(names) if given is None else given], 1, len(names))
             elements += [(names[j], "~~", names[j], entry) for _, j, entry in cells]
-        self._table = Table((Group(None, observed, true),), _rows(elements), parse_constraints(constraints))
+        rows = numbered((Row(0, lhs, op, rhs), entry) for lhs, op, rhs, entry in elements)
+        kept = tuple(row for row in rows if row.is_variance or not row.absent)
+        self._table = Table((Group(None, observed, true),), kept, parse_constraints(constraints))
 
     def __repr__(self) -> str:
         return f"MatrixModel({', '.join(self._table.groups[0].observed)}; {self._table.size} free parameters)"
@@ -135,20 +138,3 @@ def _element(where: str, entry: Any) -> Expression | None:
         return parse_expression(entry)
     except SemError as error:
         raise SemError(f"In {where}: {error}") from None
-
-
-def _rows(elements: list[tuple[str, str, str, Expression | None]]) -> tuple[Row, ...]:
-    numbers: dict[Any, int] = {}
-    rows: list[Row] = []
-    for lhs, op, rhs, entry in elements:
-        if entry is None or entry.kind == "name":
-            label = entry.leaf if entry else ""
-            rows.append(Row(0, lhs, op, rhs, label, numbers.setdefault(label or len(rows), len(numbers))))
-        elif any(entry.names()):
-            rows.append(Row(0, lhs, op, rhs, formula=entry))
-        elif (value := float(entry.evaluate({}).value)) or (op == "~~" and lhs == rhs):
-            rows.append(Row(0, lhs, op, rhs, value=value + 0.0))
-    for used in [name for row in rows if row.formula for name in row.formula.names()]:
-        if used not in numbers:
-            rows.append(Row(None, used, ":=", "", used, numbers.setdefault(used, len(numbers))))
-    return tuple(rows)

@@ -11,9 +11,12 @@ from itertools import accumulate
 
 import numpy as np
 
-from semlib.algebra import Array, inverse, times, vech_indices
+from semlib.algebra import Array, vech_indices
 from semlib.model.expression import Value
 from semlib.model.table import CONSTANT, Table
+from semlib.numerics.batched import inverse, times
+
+PATHS, PSI, INTERCEPTS = range(3)  # the matrices B, Ψ and α, as `Layout.cells` numbers them
 
 
 @dataclass(frozen=True)
@@ -93,22 +96,22 @@ class Layout:
         self.order, self.size = len(self.observed), len(self.variables)
         self.means = table.means and not augmented
         place = {name: i for i, name in enumerate(self.variables)}
-        cells = []  # (row of the table, matrix, receiver, other), with B, Ψ and α numbered 0, 1 and 2
+        cells = []  # (row of the table, matrix, receiver, other)
         for index in members:
             row = table.rows[index]
             receiver, other = row.ends
             if row.op == "~1":
-                cells.append((index, 0 if augmented else 2, place[receiver], self.order - 1))
+                cells.append((index, PATHS if augmented else INTERCEPTS, place[receiver], self.order - 1))
             elif receiver in place:
-                cells.append((index, row.op == "~~", place[receiver], place[other]))
+                cells.append((index, PSI if row.op == "~~" else PATHS, place[receiver], place[other]))
         self.cells = np.array(cells, dtype=int)
         rows, matrix, i, j = self.cells.T
-        mirrored, size = matrix == 1, self.size
+        mirrored, size = matrix == PSI, self.size
         # Each cell's place when B, Ψ and α are laid end to end, with both places of a covariance.
-        places = np.where(matrix == 2, 2 * size**2 + i, (matrix * size + i) * size + j)
+        places = np.where(matrix == INTERCEPTS, 2 * size**2 + i, (matrix * size + i) * size + j)
         self._places = np.concatenate([places, ((size + j) * size + i)[mirrored]])
         self._rows = np.concatenate([rows, rows[mirrored]])
-        sources, targets = set(j[matrix == 0].tolist()), set(i[matrix == 0].tolist())
+        sources, targets = set(j[matrix == PATHS].tolist()), set(i[matrix == PATHS].tolist())
         self._relays = np.array(sorted(sources & targets), dtype=int)
         self._identity = np.eye(size)
         self._describe_elements(table)
@@ -118,9 +121,9 @@ class Layout:
         varying = [cell for cell in self.cells.tolist() if not table.rows[cell[0]].fixed]
         varying.sort(key=lambda cell: table.rows[cell[0]].free or 0)
         elements, matrix, self.receivers, self.senders = np.array(varying, dtype=int).reshape(-1, 4).T
-        self.is_path, self.is_intercept = matrix == 0, matrix == 2
+        self.is_path, self.is_intercept = matrix == PATHS, matrix == INTERCEPTS
         self.partners = self.senders + self.size * self.is_path
-        is_variance = (matrix == 1) & (self.receivers == self.senders)
+        is_variance = (matrix == PSI) & (self.receivers == self.senders)
         self.factors = np.where(is_variance, 0.5, 1.0 - self.is_intercept)[:, None]
         rows = [table.rows[cell[0]] for cell in varying]
         self._with_formula = [(e, int(elements[e])) for e, row in enumerate(rows) if row.formula]

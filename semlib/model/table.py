@@ -35,6 +35,11 @@ class Row(NamedTuple):
         return self.free is None and self.formula is None
 
     @property
+    def absent(self) -> bool:
+        """Fixed at zero, as a parameter that the model does not mention is."""
+        return self.fixed and self.value == 0
+
+    @property
     def is_variance(self) -> bool:
         return self.op == "~~" and self.lhs == self.rhs
 
@@ -110,6 +115,11 @@ class Table:
         return len(self.owners)
 
     @cached_property
+    def varying(self) -> list[int]:
+        """The rows that are not fixed."""
+        return [i for i, row in enumerate(self.rows) if not row.fixed]
+
+    @cached_property
     def labels(self) -> dict[str, int]:
         """For each label, the first row that carries it."""
         return {row.label: i for i, row in reversed(list(enumerate(self.rows))) if row.label}
@@ -128,6 +138,21 @@ class Table:
             known = [*self.labels, *(row.text for row in self.rows)]
             raise SemError(f"The model has no parameter {wanted!r}.{did_you_mean(wanted, known)}")
         return found
+
+    def value_of(self, wanted: str, values: Array) -> float:
+        """The entry of `values`, one for each row, that belongs to the parameter of this name."""
+        rows = self.find(wanted)
+        if len(np.unique(values[rows])) > 1:
+            options = listing(repr(self.name(index)) for index in rows)
+            raise SemError(f"{wanted!r} differs between groups. Ask for one of {options}.")
+        return float(values[rows[0]])
+
+    def group_number(self, label: Hashable) -> int:
+        """The position of the group with this label; None stands for the first."""
+        labels = [group.label for group in self.groups]
+        if label is not None and label not in labels:
+            raise SemError(f"There is no group {label!r}; the groups are {listing(labels)}.")
+        return 0 if label is None else labels.index(label)
 
     def require_known(self, expression: Expression | None, where: str) -> None:
         for used in expression.names() if expression else ():

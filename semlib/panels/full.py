@@ -88,13 +88,8 @@ class FullFit(Reported):
         self.warnings = tuple(message for message, applies in troubles.items() if applies)
 
     def __getitem__(self, name: str) -> float:
-        rows = self._table.find(name)
-        if len(set(self._values[rows])) > 1:
-            options = listing(repr(self._table.name(index)) for index in rows)
-            raise SemError(f"{name!r} differs between groups. Ask for one of {options}.")
-        return float(self._values[rows[0]])
+        return self._table.value_of(name, self._values)
 
-    @np.errstate(all="ignore")
     def estimates(self, se: str = "robust", *, level: float = 0.95) -> pd.DataFrame:
         """As `Fit.estimates`, without `std`. The covariances between groups come last, and have no `group`.
 

@@ -12,9 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from semlib.algebra import Array, definite_inverse, outer, trace_product
-from semlib.blocks import Square, dense
-from semlib.errors import SemError, did_you_mean, listing
+from semlib.algebra import Array
+from semlib.errors import SemError, listing
 from semlib.estimation.minimum import constraints_of
 from semlib.estimation.scoring import scoring
 from semlib.estimation.steps import FEASIBLE
@@ -22,8 +21,11 @@ from semlib.estimation.weights import NormalWeight
 from semlib.inference.analysis import Analysis
 from semlib.inference.identification import Identification, identify
 from semlib.model.constituents import constituents
+from semlib.model.names import require_random
 from semlib.model.structure import Implied, Structure
 from semlib.model.table import Group, Row, Table
+from semlib.numerics.batched import definite_inverse, outer, trace_product
+from semlib.numerics.blocks import Square, dense
 from semlib.panels.patterns import positions
 from semlib.sample.design import Overlapping
 from semlib.sample.moments import GroupSample, MeanAndCov
@@ -136,12 +138,7 @@ def _links(reduced: Analysis, correlated: Sequence[str], patterns: list[Pattern]
     table = reduced.table
     parts = [[part.names for part in constituents(table, implied)] for implied in reduced.implied]
     random = [[name for names in own for name in names] for own in parts]
-    known = [name for own in random for name in own]
-    for name in correlated:
-        if name not in known:
-            raise SemError(
-                f"correlated: {name!r} has no random part in the model.{did_you_mean(name, known)}"
-            )
+    require_random("correlated", correlated, (name for own in random for name in own))
     partners = {pair for own in parts for names in own for pair in product(names, repeat=2)}
     met = {pair for pattern in patterns for pair in combinations(pattern.groups.tolist(), 2)}
     links = [

@@ -12,14 +12,10 @@ from semlib.algebra import Array
 from semlib.errors import SemError, listing, warn
 from semlib.fitting.frames import parameter_columns
 from semlib.inference.analysis import Analysis
-from semlib.model.specification import Specification
-from semlib.model.structure import Structure
-from semlib.options import Options, require_count
 from semlib.panels.full import linked_names
 from semlib.panels.likelihood import FullLikelihood
-from semlib.sample.arrangement import group_labels
-from semlib.simulation.replications import FITTED, INADMISSIBLE, Generate, Plan, draw, gather
-from semlib.simulation.study import chunk_size, in_chunks
+from semlib.simulation.replications import FITTED, INADMISSIBLE, Generate, Plan, gather
+from semlib.simulation.study import chunk_size, in_chunks, plan_study
 
 
 @dataclass(frozen=True)
@@ -54,21 +50,14 @@ def efficiency(
     >>> found.query("label == 'gamma1'").ratio.round(1).tolist()
     [1.0, 1.0]
     """
-    require_count("replications", replications, least=2)
-    require_count("seed", seed, least=0)
-    if not callable(generate):
-        raise SemError("generate is a function that takes a numpy Generator and returns one sample.")
-    options = Options.from_keywords(fit_options)
-    specification = Specification(model, options)
-    first = draw(generate, seed, 0, specification.observed, options)
-    structure = Structure(table := specification.table(group_labels(first, options)))
-    names = linked_names(correlated, options, table)
-    plan = _BothLikelihoods(structure, specification.observed, options, generate, seed, (), {}, names)
-    chunk = chunk_size(first.values.size, structure)
+    plan, first = plan_study(model, generate, replications, seed, fit_options)
+    table = plan.structure.table
+    plan = _BothLikelihoods(**vars(plan), correlated=linked_names(correlated, plan.options, table))
+    chunk = chunk_size(first.values.size, plan.structure)
     reduced, full = _both_fitted(
         *gather(in_chunks(plan.run, replications, chunk, executor, progress), replications)
     )
-    varying = [i for i, row in enumerate(table.rows) if not row.fixed]
+    varying = table.varying
     columns = parameter_columns(table, varying, label=True)
     return pd.DataFrame(columns | _ratio(reduced[:, varying], full[:, varying]))
 

@@ -5,8 +5,9 @@ from itertools import product
 
 import numpy as np
 
-from semlib.algebra import Array, outer, vech
+from semlib.algebra import Array, vech
 from semlib.audit.claims import Computed
+from semlib.numerics.batched import outer
 
 Gaps = dict[str, Computed]  # identities, by name
 Figures = dict[str, Computed | float]  # identities and printed figures, by name

@@ -66,13 +66,21 @@ def arrange(columns: Columns, names: Sequence[str], groups: Sequence[Group], opt
 def require_enough(n: int, group: Group, missing: dict[str, int]) -> None:
     if n <= len(group.observed):
         who = "The data have" if group.label is None else f"Group {group.label!r} has"
-        cause = (
-            f" Values are missing in {listing(f'{x} ({k})' for x, k in missing.items())}." if missing else ""
-        )
+        cause = f" Values are missing in {_counted(missing)}." if missing else ""
         raise SemError(
             f"{who} {n} complete rows for {len(group.observed)} variables. A covariance matrix can be "
             f"inverted only with more rows than variables.{cause}"
         )
+
+
+def dropped_note(dropped: int, total: int, missing: dict[str, int]) -> list[str]:
+    return (
+        [f"Dropped {dropped} of {total} rows for missing values in {_counted(missing)}."] if dropped else []
+    )
+
+
+def _counted(missing: dict[str, int]) -> str:
+    return listing(f"{name} ({count})" for name, count in missing.items())
 
 
 def complete_rows(

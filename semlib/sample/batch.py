@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from semlib.algebra import Array, cholesky, diagonal, outer
+from semlib.algebra import Array
 from semlib.errors import SemError, listing
 from semlib.model.table import Group, Table
+from semlib.numerics.batched import cholesky, diagonal, outer
 from semlib.options import Options
 from semlib.sample.arrangement import Arrangement, require_enough
 from semlib.sample.columns import find_name
@@ -90,7 +91,15 @@ def summarise(cases: Array, weights: Array | None, table: Table, options: Option
         mean = (cases @ (np.ones((n, 1)) if weights is None else weights[..., None]))[..., 0] / n
         cases -= mean[..., None]
         cov = (cases if weights is None else cases * weights[:, None]) @ cases.mT / n
-        return GroupSample(n, mean, cov, _target(n, mean, cov, table, options), analysed, weights)
+        return replace(with_target(n, mean, cov, table, options), cases=analysed, weights=weights)
+
+
+def with_target(n: int, mean: Array, cov: Array, table: Table, options: Options) -> GroupSample:
+    """A group with these moments (divisor n), and with what the estimator makes of them."""
+    if options.augmented:
+        return GroupSample(n, mean, cov, MeanAndCov(None, augment(mean, cov)))
+    divisor = n - (options.lost or options.unbiased)
+    return GroupSample(n, mean, cov, MeanAndCov(mean if table.means else None, cov * (n / divisor)))
 
 
 def as_moments(data: Any) -> dict[Hashable, Moments] | None:
@@ -126,14 +135,8 @@ def from_moments(given: Mapping[Hashable, Moments], table: Table, options: Optio
         at = moments.cov.columns.get_indexer([find_name(name, moments.cov) for name in spec.observed])
         cov = moments.cov.to_numpy()[np.ix_(at, at)][None] * (1 - 1 / moments.n)
         mean = np.zeros((1, len(at))) if moments.mean is None else moments.mean.to_numpy()[at][None]
-        groups.append(GroupSample(moments.n, mean, cov, _target(moments.n, mean, cov, table, options)))
+        groups.append(with_target(moments.n, mean, cov, table, options))
     return Sample(tuple(groups), None)
-
-
-def _target(n: int, mean: Array, cov: Array, table: Table, options: Options) -> MeanAndCov:
-    if options.augmented:
-        return MeanAndCov(None, augment(mean, cov))
-    return MeanAndCov(mean if table.means else None, cov * (n / (n - (options.lost or options.unbiased))))
 
 
 def _weights(weights: Array, rows: Array, name: str, variables: int) -> Array:

@@ -10,8 +10,9 @@ from itertools import combinations
 
 import numpy as np
 
-from semlib.algebra import Array, outer
-from semlib.blocks import Square, assemble
+from semlib.algebra import Array
+from semlib.numerics.batched import outer
+from semlib.numerics.blocks import Square, assemble
 from semlib.sample.moments import GroupSample
 
 # From a group's number and some of its cases (batch, p, cases) to their values (batch, values, cases).

@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from semlib.algebra import Array, outer, vech, vech_indices
+from semlib.algebra import Array, vech, vech_indices
 from semlib.errors import SemError, listing
+from semlib.numerics.batched import outer
 
 _CHUNK = 1024
 

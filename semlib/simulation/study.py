@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import Executor
+from dataclasses import replace
 from typing import Any
 
 from semlib.errors import SemError, choose, warn
@@ -13,6 +14,7 @@ from semlib.model.specification import Specification
 from semlib.model.structure import Structure
 from semlib.options import Options, require_count
 from semlib.sample.arrangement import group_labels
+from semlib.sample.columns import Columns
 from semlib.simulation.replications import Generate, Piece, Plan, draw, gather
 from semlib.simulation.summary import MonteCarlo
 
@@ -63,10 +65,6 @@ def monte_carlo(
     >>> study.estimates().loc[0, ["mean", "sd", "se_normal"]].astype(float).round(1).tolist()
     [0.5, 0.1, 0.1]
     """
-    require_count("replications", replications, least=2)
-    require_count("seed", seed, least=0)
-    if not callable(generate):
-        raise SemError("generate is a function that takes a numpy Generator and returns one sample.")
     errors = dict(se) if isinstance(se, Mapping) else {} if se is None else {"normal": se}
     if {"normal", "robust"} & set(errors) or not all(isinstance(each, Factors) for each in errors.values()):
         raise SemError("se maps new names to Factors. Normal-theory and robust errors are always computed.")
@@ -74,17 +72,14 @@ def monte_carlo(
         tests = tuple(
             choose("A test's name", name, TESTS) for name in ([tests] if isinstance(tests, str) else tests)
         )
-    options = Options.from_keywords(fit_options)
-    specification = Specification(model, options)
-    first = draw(generate, seed, 0, specification.observed, options)
-    structure = Structure(specification.table(group_labels(first, options)))
+    plan, first = plan_study(model, generate, replications, seed, fit_options)
+    plan, structure, options = replace(plan, tests=tests, errors=errors), plan.structure, plan.options
     if chunk is None:
         explicit = (
             tests is None or {"adjusted", "browne_adf"} & {*tests} or options.estimator in ("ULS", "WLS")
         )
         width = max(structure.moment_count if explicit else structure.table.size, len(first.values))
         chunk = chunk_size(width * max(width, first.values.shape[1]), structure)
-    plan = Plan(structure, specification.observed, options, generate, seed, tests, errors)
     result = MonteCarlo(
         structure.table, *gather(in_chunks(plan.run, replications, chunk, executor, progress), replications)
     )
@@ -93,6 +88,21 @@ def monte_carlo(
     for message in result.warnings:
         warn(message)
     return result
+
+
+def plan_study(
+    model: str | MatrixModel, generate: Generate, replications: int, seed: int, fit_options: Mapping[str, Any]
+) -> tuple[Plan, Columns]:
+    """A study's plan, with no tests yet, and its first sample, which settles the groups."""
+    require_count("replications", replications, least=2)
+    require_count("seed", seed, least=0)
+    if not callable(generate):
+        raise SemError("generate is a function that takes a numpy Generator and returns one sample.")
+    options = Options.from_keywords(fit_options)
+    specification = Specification(model, options)
+    first = draw(generate, seed, 0, specification.observed, options)
+    structure = Structure(specification.table(group_labels(first, options)))
+    return Plan(structure, specification.observed, options, generate, seed, (), {}), first
 
 
 def chunk_size(casewise: int, structure: Structure) -> int:

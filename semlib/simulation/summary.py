@@ -27,7 +27,7 @@ class Replicated(Reported):
 
     def __init__(self, table: Table, status: Array, arrays: dict[tuple[str, str], Array]) -> None:
         self._table, self._arrays = table, arrays
-        self._varying = [i for i, row in enumerate(table.rows) if not row.fixed]
+        self._varying = table.varying
         self._kept = (status == FITTED) | (status == INADMISSIBLE)
         self.status = pd.Series(status, name="status").rename_axis("replication")
         self.failed, self.inadmissible = int((~self._kept).sum()), int((status == INADMISSIBLE).sum())

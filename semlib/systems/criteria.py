@@ -5,7 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from semlib.algebra import Array, cholesky, inverse
+from semlib.algebra import Array
+from semlib.numerics import batched
+from semlib.numerics.batched import inverse
 from semlib.systems.moments import Root
 from semlib.systems.system import System
 
@@ -25,8 +27,7 @@ def residuals(system: System, root: Root, coefficients: Array) -> Array:
 
 def whitener(cov: Array) -> Array:
     """T with T′T = cov⁻¹; NaN if there is none."""
-    spread = np.sqrt(cov.diagonal())
-    return inverse(cholesky((cov / np.outer(spread, spread))[None]))[0] / spread
+    return batched.whitener(cov[None])[0]
 
 
 def stacked(system: System, regressors: Array, weight: Array) -> Array:

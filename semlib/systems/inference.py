@@ -5,8 +5,9 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg
 
-from semlib.algebra import Array, inverse
+from semlib.algebra import Array
 from semlib.inference.identification import unit_rows
+from semlib.numerics.batched import inverse
 from semlib.systems.criteria import LeastSquares, residuals, solved
 from semlib.systems.identification import dependent, tied_equations
 from semlib.systems.moments import Root

@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from semlib.algebra import Array, outer
+from semlib.algebra import Array
 from semlib.errors import SemError, listing
 from semlib.model.table import CONSTANT
+from semlib.numerics.batched import outer
 from semlib.options import Options
-from semlib.sample.arrangement import complete_rows
+from semlib.sample.arrangement import complete_rows, dropped_note
 from semlib.sample.columns import as_table, find_name, take_columns
 from semlib.sample.moments import Moments
 from semlib.systems.system import System
@@ -78,9 +79,8 @@ def _complete_cases(data: Any, names: list[str]) -> tuple[Array, Array, int, lis
     total = values.shape[1]
     missing: dict[str, int] = {}
     rows = complete_rows(values, np.arange(len(names)), np.arange(total), names, missing)
-    dropped, causes = total - len(rows), listing(f"{name} ({count})" for name, count in missing.items())
-    warnings = [f"Dropped {dropped} of {total} rows for missing values in {causes}."] if dropped else []
-    return values[:, rows], rows, dropped, warnings
+    dropped = total - len(rows)
+    return values[:, rows], rows, dropped, dropped_note(dropped, total, missing)
 
 
 def _require_enough(system: System, n: int, warnings: list[str]) -> None:

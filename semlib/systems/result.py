@@ -39,7 +39,7 @@ class SystemFit:
         self.warnings = (*_troubles(inference), *inference.root.warnings)
 
     def __getitem__(self, name: str) -> float:
-        return float(self._values[self._table.find(name)[0]])
+        return self._table.value_of(name, self._values)
 
     def __repr__(self) -> str:
         facts = [self.method, listing(self._system.names), f"n = {self.n}"]

@@ -7,6 +7,7 @@ import numpy as np
 from semlib import limits
 from semlib.algebra import Array
 from semlib.errors import SemError, did_you_mean, listing
+from semlib.model.elements import numbered
 from semlib.model.names import variable_names
 from semlib.model.table import CONSTANT, Group, Row, Table
 from semlib.systems.text import SystemText
@@ -116,25 +117,12 @@ def _without_constant(text: SystemText) -> SystemText:
 
 
 def _rows(text: SystemText) -> tuple[Row, ...]:
-    """The coefficients, then the names that occur only inside them, then the definitions."""
     defined = [row.label for row in text.definitions]
     if repeated := sorted({label for label in defined if defined.count(label) > 1}):
         raise SemError(f"{listing(repeated)} is defined more than once.")
-    positions: dict[Any, int] = {}
-    rows: list[Row] = []
-    for equation in text.equations:
-        for term, entry in equation.terms.items():
-            row = Row(0, equation.name, "~", term)
-            if entry is None or (entry.kind == "name" and entry.leaf not in defined):
-                label = entry.leaf if entry else ""
-                row = row._replace(label=label, free=positions.setdefault(label or len(rows), len(positions)))
-            elif entry.kind == "number":
-                row = row._replace(value=entry.leaf)
-            else:
-                row = row._replace(formula=entry)
-            rows.append(row)
-    for label in dict.fromkeys(name for row in rows if row.formula for name in row.formula.names()):
-        if label not in positions and label not in defined:
-            positions[label] = len(positions)
-            rows.append(Row(None, label, ":=", "", label, positions[label]))
-    return (*rows, *text.definitions)
+    elements = (
+        (Row(0, equation.name, "~", term), entry)
+        for equation in text.equations
+        for term, entry in equation.terms.items()
+    )
+    return tuple(numbered(elements, text.definitions))

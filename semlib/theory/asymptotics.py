@@ -147,7 +147,7 @@ class Asymptotics:
         `efficiency` is the optimal over the true variance. A parameter that is not identified has NaN.
         """
         require_count("n", n)
-        varying = [i for i, row in enumerate(self._limit.table.rows) if not row.fixed]
+        varying = self._limit.table.varying
         gradients, names = self._gradients(varying)
         variances = {
             k: np.vecdot(gradients @ self._covariance(k), gradients) for k in ("true", "normal", "optimal")

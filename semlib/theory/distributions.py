@@ -10,10 +10,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from semlib.algebra import Array, normal_gamma, outer, vech
+from semlib.algebra import Array, normal_gamma, vech
 from semlib.errors import SemError
 from semlib.model.constituents import root
 from semlib.model.population import Truth, as_generator
+from semlib.numerics.batched import outer
 from semlib.options import require_count
 
 _MOST_POINTS = 2_000_000

@@ -8,12 +8,13 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from semlib import limits
-from semlib.algebra import Array, cholesky, diagonal, orthogonal_complement, vech
+from semlib.algebra import Array, orthogonal_complement, vech
 from semlib.errors import SemError, listing
 from semlib.inference.identification import identify, unit_rows
 from semlib.model.population import Population, truth_of
 from semlib.model.structure import Structure
 from semlib.model.table import CONSTANT, Row, Table
+from semlib.numerics.batched import diagonal, is_semidefinite, whitener
 from semlib.theory.distributions import Discrete, numbers
 from semlib.theory.relation import GammaForm, LinearRelation
 
@@ -40,12 +41,9 @@ class Limit:
         self.omega = (
             self.stack([r.augmented().omega() for r in self.relations]) if augmented else self.gamma_normal
         )
-        spread = np.sqrt(self.omega.diagonal())
-        with np.errstate(all="ignore"):
-            root = cholesky((self.omega / np.outer(spread, spread))[None])[0]
-        if not np.isfinite(root).all():
+        self.whitener = whitener(self.omega[None])[0]  # its cross-product is Ω⁻¹
+        if not np.isfinite(self.whitener).all():
             raise SemError("At these values the covariance matrix of the observed variables is singular.")
-        self.whitener = np.linalg.inv(root) / spread  # its cross-product is Ω⁻¹
         self._identify()
 
     def _identify(self) -> None:
@@ -117,9 +115,7 @@ class Limit:
             raise SemError(
                 f"{what} must have its moments in the model's order: {listing(self.moment_names())}."
             )
-        spread = np.sqrt(np.abs(matrix.diagonal()) + (matrix.diagonal() == 0))
-        scaled = matrix / np.outer(spread, spread)
-        if np.abs(scaled - scaled.T).max() > 1e-6 or np.linalg.eigvalsh(scaled)[0] < -1e-8:
+        if not is_semidefinite(matrix):
             raise SemError(f"{what} must be symmetric and positive semi-definite.")
         return (matrix + matrix.T) / 2
 

@@ -13,13 +13,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from semlib.algebra import Array, cholesky, diagonal, outer, vech
-from semlib.blocks import dense
+from semlib.algebra import Array, vech
 from semlib.estimation.objective import normal_equations
 from semlib.estimation.weights import NormalWeight, Weight
 from semlib.inference.analysis import Analysis
 from semlib.inference.identification import identify, unit_rows
 from semlib.model.table import CONSTANT
+from semlib.numerics.batched import cholesky, diagonal, outer
+from semlib.numerics.blocks import dense
 from semlib.sample.moments import MeanAndCov
 
 _PROBES = 4

@@ -12,7 +12,7 @@ from scipy.linalg import block_diag
 
 from semlib import limits
 from semlib.algebra import Array, duplication, duplication_pinv, normal_gamma
-from semlib.errors import SemError, listing
+from semlib.errors import SemError
 from semlib.model.population import Population, as_generator, truth_of
 from semlib.options import require_count
 from semlib.theory.distributions import Discrete, constituent_shapes, joint_support, numbers, shape_of
@@ -106,10 +106,7 @@ class LinearRelation:
                [2., 1.]])
         """
         truth = truth_of(population)
-        labels = [each.label for each in truth.table.groups]
-        if group is not None and group not in labels:
-            raise SemError(f"There is no group {group!r}; the groups are {listing(labels)}.")
-        g = 0 if group is None else labels.index(group)
+        g = truth.table.group_number(group)
         implied, loadings = truth.implied[g], [part.loadings for part in truth.constituents[g]]
         terms = zip(loadings, constituent_shapes(truth, g), strict=True)
         return cls(np.zeros(implied.layout.order) if implied.mean is None else implied.mean[0], terms)

@@ -73,7 +73,7 @@ class Sources:
         absent = []
         for first, second in combinations(names, 2):
             row = self._cells.get((source.group, first, "~~", second))
-            if row is None or (row.fixed and row.value == 0):
+            if row is None or row.absent:
                 absent.append(f"{first} ~~ {second}")
             else:
                 found.append(self._restriction(row))

@@ -39,7 +39,7 @@ def threats(analysis: Analysis, sources: Sources, prober: Prober, assumed: Assum
     """Every departure from independent normal samples that the arguments and the fit's design allow."""
     normal, correlated, fixed = assumed
     options, everything = analysis.options, np.ones(len(prober.constant), dtype=bool)
-    if not distribution_free(analysis):
+    if not analysis.options.distribution_free:
         if options.survey:
             yield Threat("survey", (), bool(analysis.df[0]), everything, everything & bool(analysis.df[0]))
             return
@@ -57,11 +57,6 @@ def threats(analysis: Analysis, sources: Sources, prober: Prober, assumed: Assum
     elif not fixed and _groups_overlap(analysis):
         names = [name for source in sources.all for name in source.names]
         yield _correlated("unknown overlap", sources.merged(names), prober, normal)
-
-
-def distribution_free(analysis: Analysis) -> bool:
-    """Whether the weight is Γ̂⁻¹, so that the default test and standard errors never assumed normality."""
-    return analysis.options.estimator == "WLS" and analysis.options.weight_matrix is None
 
 
 def _groups_overlap(analysis: Analysis) -> bool:

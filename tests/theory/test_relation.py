@@ -4,7 +4,8 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from semlib import Population, SemError
-from semlib.algebra import outer, vech
+from semlib.algebra import vech
+from semlib.numerics.batched import outer
 from semlib.theory import Discrete, LinearRelation
 
 

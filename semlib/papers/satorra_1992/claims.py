@@ -11,13 +11,13 @@ from semlib.algebra import (
     duplication_pinv,
     normal_gamma,
     orthogonal_complement,
-    outer,
     unvech,
     vec,
     vech,
 )
 from semlib.audit.claims import gap
 from semlib.model.population import Population
+from semlib.numerics.batched import outer
 from semlib.papers import formulas
 from semlib.papers.formulas import Gaps, derivative, squares
 from semlib.papers.satorra_1992.instances import Instance, augmented, block, on_random

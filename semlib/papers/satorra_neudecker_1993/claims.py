@@ -4,9 +4,10 @@ from functools import partial
 
 import numpy as np
 
-from semlib.algebra import Array, duplication, g_inverse, outer, vech
+from semlib.algebra import Array, duplication, g_inverse, vech
 from semlib.audit.claims import Computed, gap
 from semlib.model.population import Population
+from semlib.numerics.batched import outer
 from semlib.papers.formulas import Gaps, sandwich
 from semlib.papers.satorra_1992 import claims as lemma_paper
 from semlib.papers.satorra_1992.claims import EVERYTHING

@@ -11,8 +11,9 @@ from typing import TypeAlias
 
 import numpy as np
 
-from semlib import algebra
-from semlib.algebra import Array, outer
+from semlib.algebra import Array
+from semlib.numerics import batched
+from semlib.numerics.batched import diagonal, outer
 
 _LEAST_SIZE = 150  # below this many rows a plain array is quicker
 _LEAST_SAVING = 3  # as it is unless it would take this many times the memory
@@ -67,7 +68,7 @@ class Blocked:
         return replace(self, blocks=self.blocks.mT, left=self.right, right=self.left)
 
     def diagonal(self, *_: int) -> Array:
-        own = algebra.diagonal(self.blocks).reshape(len(self.blocks), self.members.size)[:, self.seats]
+        own = diagonal(self.blocks).reshape(len(self.blocks), self.members.size)[:, self.seats]
         return own + (self.left * self.right).sum(axis=1)
 
     def plus_product(self, left: Array, right: Array) -> "Blocked":
@@ -77,12 +78,12 @@ class Blocked:
 
     def inverse(self) -> "Square":
         """By Woodbury's identity, for matrices scaled to a unit diagonal. It needs blocks that are regular."""
-        padded = algebra.plus_diagonal(self.blocks, self.members < 0)
-        blocks = algebra.inverse(padded.reshape(-1, *padded.shape[2:])).reshape(padded.shape)
+        padded = batched.plus_diagonal(self.blocks, self.members < 0)
+        blocks = batched.inverse(padded.reshape(-1, *padded.shape[2:])).reshape(padded.shape)
         if (np.isfinite(self.blocks) & ~(np.abs(blocks) < _NEARLY_SINGULAR)).any():
-            return algebra.inverse(dense(self))
+            return batched.inverse(dense(self))
         left, right = self._through(self.left, blocks.mT), self._through(self.right, blocks)
-        core = algebra.inverse(np.eye(left.shape[1]) + right @ self.left.mT)
+        core = batched.inverse(np.eye(left.shape[1]) + right @ self.left.mT)
         return replace(self, blocks=blocks, left=-left, right=core @ right)
 
     def _through(self, rows: Array, blocks: Array) -> Array:
@@ -165,10 +166,6 @@ def zeros_like(matrices: Square) -> Square:
     return replace(matrices, blocks=np.zeros_like(matrices.blocks), left=none, right=none)
 
 
-def diagonal(matrices: Square) -> Array:
-    return matrices.diagonal(0, -2, -1)
-
-
 def plus_product(matrices: Square, left: Array, right: Array) -> Square:
     """M + left′ right, for factors of shape (batch, few, size)."""
     return matrices.plus_product(left, right) if isinstance(matrices, Blocked) else matrices + left.mT @ right
@@ -178,8 +175,8 @@ def plus_diagonal(matrices: Square, added: Array) -> Square:
     """M + diag(added)."""
     if isinstance(matrices, Blocked):
         own = np.where(matrices.members < 0, 0.0, added[:, matrices.members])
-        return replace(matrices, blocks=algebra.plus_diagonal(matrices.blocks, own))
-    return algebra.plus_diagonal(matrices, added)
+        return replace(matrices, blocks=batched.plus_diagonal(matrices.blocks, own))
+    return batched.plus_diagonal(matrices, added)
 
 
 def rescaled(matrices: Square, scale: Array) -> Square:
@@ -203,12 +200,12 @@ def unit_scale(matrices: Square) -> Array:
 
 def inverse(matrices: Square) -> Square:
     """The inverses of matrices that have been rescaled to about a unit diagonal."""
-    return matrices.inverse() if isinstance(matrices, Blocked) else algebra.inverse(matrices)
+    return matrices.inverse() if isinstance(matrices, Blocked) else batched.inverse(matrices)
 
 
 def definite_solve(matrices: Square, rows: Array) -> Array:
     """`rows` (batch, count, size) times the inverses of positive definite matrices."""
     if not isinstance(matrices, Blocked):
-        return algebra.definite_solve(matrices, rows)
+        return batched.definite_solve(matrices, rows)
     scale = unit_scale(matrices)
     return rows / scale[:, None] @ inverse(rescaled(matrices, scale)) / scale[:, None]
