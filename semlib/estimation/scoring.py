@@ -62,7 +62,7 @@ class _Search:
     """The state of the members that are still moving."""
 
     _POINT = ("theta", "value", "gradient", "information")
-    _STATE = (*_POINT, "live", "rows", "learnt", "learning", "damping", "floor", "step")
+    _STATE = (*_POINT, "live", "rows", "learnt", "learning", "damping", "floor", "move")
 
     def __init__(
         self, function: Function, start: Array, constraints: Constraints | None, rows: Array
@@ -73,62 +73,63 @@ class _Search:
         self.solution = Solution.unmoved(start)
         self.solution.first_information[:] = first = diagonal(self.information)
         self.floor = np.where(first > 0, 1e-8 * first, 1.0)
-        self.damping, self.step = np.full(len(start), _RIDGE), np.zeros_like(start)
+        self.damping, self.move = np.full(len(start), _RIDGE), np.zeros_like(start)
         self.learnt, self.learning = zeros_like(self.information), np.zeros(len(start), dtype=bool)
         if constraints:
-            self.theta = self.feasible(self.theta, self.scale())
+            self.theta = self.feasible(self.theta)
             self.value, self.gradient, self.information = function(self.theta, rows)
         unusable = ~np.isfinite(self.value + self.gradient.sum(axis=1))
         self.value[unusable] = np.inf
         self.retire(unusable)
 
-    def scale(self) -> Array:
-        return np.sqrt(np.maximum(diagonal(self.information), self.floor))
+    def curvature(self) -> Array:
+        """The information's diagonal, kept from vanishing. Its square root scales θ."""
+        return np.maximum(diagonal(self.information), self.floor)
 
-    def feasible(self, theta: Array, scale: Array) -> Array:
+    def feasible(self, theta: Array) -> Array:
         if not self.constraints:
             return theta
-        metric = rescaled(_damped(self.information, scale, 1e-3 + self.damping), scale)
-        return self.constraints.restore(theta, metric, scale)
+        curvature = self.curvature()
+        metric = plus_diagonal(self.information, (1e-3 + self.damping[:, None]) * curvature)
+        return self.constraints.restore(theta, rescaled(metric, np.sqrt(curvature)), np.sqrt(curvature))
 
-    def propose(self, hessian: Square, scale: Array, at: Array | slice) -> tuple[Array, Array]:
+    def propose(self, hessian: Square, damping: Array | float, at: Array | slice) -> tuple[Array, Array]:
         """The move in θ for the members `at`, and the constraints' multipliers."""
-        gradient = self.gradient[at]
+        gradient, curvature = self.gradient[at], self.curvature()[at]
         if not self.constraints:
-            return definite_solve(hessian, -gradient[:, None])[:, 0], gradient[:, :0]
+            return definite_solve(hessian, -gradient[:, None], damping * curvature)[:, 0], gradient[:, :0]
+        scale = np.sqrt(curvature)
         values, jacobian, lengths = self.constraints.scaled(self.theta[at], scale)
         values = np.where(self.constraints.equality | (values < 1e-11), 0.0, values)
-        step, multipliers = self.constraints.step(
-            rescaled(hessian, scale), gradient / scale, values, jacobian
-        )
+        hessian = rescaled(plus_diagonal(hessian, damping * curvature), scale)
+        step, multipliers = self.constraints.step(hessian, gradient / scale, values, jacobian)
         return step / scale, multipliers / lengths
 
     def advance(self) -> None:
-        scale = self.scale()
-        hessian = _damped(self.information + self.learnt, scale, self.damping)
-        move, multipliers = self.propose(hessian, scale, slice(None))
-        self.step = move * scale
-        promise = -np.vecdot(self.gradient, move)
+        self.move, multipliers = self.propose(
+            self.information + self.learnt, self.damping[:, None], slice(None)
+        )
+        promise = -np.vecdot(self.gradient, self.move)
         if len(self.solution.theta) == 1:
             self.solution.history.append((self.value.item(), promise.item()))
-        trial = self.feasible(self.theta + move, scale)
-        if not np.abs(promise).min() >= TOLERANCE:
-            moving = ~self.finish(np.flatnonzero(np.abs(promise) < TOLERANCE), trial, scale)
+        trial = self.feasible(self.theta + self.move)
+        if len(near := (np.abs(promise) < TOLERANCE).nonzero()[0]):
+            moving = ~self.finish(near, trial)
             trial, promise, multipliers = trial[moving], promise[moving], multipliers[moving]
         if len(self.live):
             self.iteration += 1
             self.attempt(trial, promise, multipliers)
 
-    def finish(self, at: Array, trial: Array, scale: Array) -> Array:
+    def finish(self, at: Array, trial: Array) -> Array:
         """Retire those of the members `at` that have converged, and say which they were.
 
         A step may be small only because of damping or learnt curvature, so plain scoring is asked too.
         """
-        move = self.propose(_damped(self.information[at], scale[at], np.array([1e-8])), scale[at], at)[0]
+        move = self.propose(self.information[at], 1e-8, at)[0]
         done = np.zeros(len(trial), dtype=bool)
         done[at] = np.abs(np.vecdot(self.gradient[at], move)) < 100 * TOLERANCE
         # The last step is taken unchecked, unless a flat direction has made it long.
-        short = done & (np.abs((trial - self.theta) * scale).max(axis=1, initial=0.0) < 1e-4)
+        short = done & ((trial - self.theta) ** 2 * self.curvature() < 1e-8).all(axis=1)
         self.theta[short] = trial[short]
         self.solution.converged[self.live[done]] = True
         self.retire(done)
@@ -164,24 +165,20 @@ class _Search:
         if self.constraints:
             turned = self.constraints.evaluate(trial)[1] - self.constraints.evaluate(self.theta)[1]
             change -= times(turned.mT, multipliers)
-        pair = np.concatenate(
-            [change[:, None], step[:, None] @ information + step[:, None] @ self.learnt], axis=1
-        )
-        along = pair @ step[..., None]
+        step = step[:, None]
+        pair = np.concatenate([change[:, None], step @ information + step @ self.learnt], axis=1)
+        along = pair @ step.mT
         self.learnt = plus_product(self.learnt, pair * (_ADD_AND_REMOVE / along), pair)
-        self.learning = near & (along[:, 0, 0] > 0) & (along[:, 1, 0] > 0)
-        if not self.learning.all():
+        self.learning = near & (np.minimum(along[:, 0, 0], along[:, 1, 0]) > 0)
+        if np.count_nonzero(self.learning) < len(near):
             self.learnt[~self.learning] = 0.0
 
     def retire(self, leaving: Array) -> None:
-        if leaving.any():
-            solution, at = self.solution, self.live[leaving]
+        if len(at := self.live[leaving]):
+            solution = self.solution
             solution.theta[at], solution.value[at] = self.theta[leaving], self.value[leaving]
-            solution.iterations[at], solution.last_step[at] = self.iteration, self.step[leaving]
-            staying = ~leaving
+            solution.iterations[at] = self.iteration
+            solution.last_step[at] = (self.move * np.sqrt(self.curvature()))[leaving]
+            staying = (~leaving).nonzero()[0]
             for name in self._STATE:
                 setattr(self, name, getattr(self, name)[staying])
-
-
-def _damped(hessian: Square, scale: Array, damping: Array) -> Square:
-    return plus_diagonal(hessian, damping[:, None] * scale**2)

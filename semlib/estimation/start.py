@@ -4,14 +4,16 @@ Each factor is estimated from its indicators alone. That extends S to the latent
 on the extended matrix gives the regressions and the variances.
 """
 
+from collections import Counter
+
 import numpy as np
 
 from semlib.algebra import Array
 from semlib.model import expression
 from semlib.model.structure import PATHS, PSI, Structure
 from semlib.model.table import Table
-from semlib.numerics.batched import diagonal, is_definite, outer, solve, times, trace_product
-from semlib.numerics.blocks import assemble, assemble_vector, definite_solve, plus_diagonal, unit_scale
+from semlib.numerics.batched import diagonal, is_definite, outer, plus_diagonal, solve, times, trace_product
+from semlib.numerics.blocks import assemble, assemble_vector, definite_solve, unit_scale
 from semlib.sample.batch import Sample
 from semlib.sample.moments import GroupSample
 
@@ -87,12 +89,8 @@ class _GroupStart:
     def __init__(
         self, structure: Structure, g: int, group: GroupSample, guesses: _Guesses, style: str
     ) -> None:
-        self.layout, self.rows, self.guesses, self.style = (
-            structure.layouts[g],
-            structure.table.rows,
-            guesses,
-            style,
-        )
+        self.layout, self.rows = structure.layouts[g], structure.table.rows
+        self.guesses, self.style = guesses, style
         order, size = self.layout.order, self.layout.size
         self.cov, self.paths = np.zeros((2, len(group.cov), size, size))
         self.cov[:, :order, :order] = group.target.cov if group.target.cov.shape[-1] == order else group.cov
@@ -107,6 +105,7 @@ class _GroupStart:
                 self.predictors.setdefault(receiver, {})[other] = index
             elif matrix == PSI:
                 self.psi[receiver, other] = index
+        self.factors_of = Counter(indicator for own in self.indicators.values() for indicator in own)
 
     def run(self) -> None:
         waiting = dict(self.indicators)
@@ -130,10 +129,11 @@ class _GroupStart:
         if not indicators:
             self.cov[:, factor, factor] = variance if usable else 1.0
             return
-        at = list(indicators)
-        rows = self.cov[:, at]
-        spread = np.sqrt(diagonal(rows[:, :, at]))
-        correlations = rows[:, :, at] / outer(spread, spread) - np.eye(len(at))
+        at = np.array(list(indicators))
+        rows = self.cov.take(at, axis=1)
+        among = rows.take(at, axis=2)
+        spread = np.sqrt(diagonal(among))
+        correlations = plus_diagonal(among / outer(spread, spread), -1.0)
         if self.style == "negative":  # where the products r₁₂r₂₃r₃₁ ask for it
             against = trace_product(correlations, correlations @ correlations) < 0
             self.negative[:, [factor, *at]] |= against[:, None]
@@ -148,9 +148,9 @@ class _GroupStart:
             standard = np.where(weak, -standard, standard)
         scale = _factor_spread(standard, spread, given, variance if usable else None)
         loadings = standard * spread / scale[:, None]
+        loadings /= [self.factors_of[indicator] ** 0.5 for indicator in indicators]
         for k, row in enumerate(indicators.values()):
-            shared = sum(at[k] in others for others in self.indicators.values())
-            loadings[:, k] = self.guesses.offer(row, loadings[:, k] / shared**0.5)
+            loadings[:, k] = self.guesses.offer(row, loadings[:, k])
         self.paths[:, at, factor] = loadings
         weights = loadings / (spread**2 * (1 - standard**2))
         weights /= np.vecdot(weights, loadings)[:, None] + (~loadings.any(axis=1))[:, None]
@@ -159,15 +159,14 @@ class _GroupStart:
         covariances[:, factor] = scale**2
         self.cov[:, factor] = self.cov[:, :, factor] = covariances
 
-    def standardised_loadings(self, correlations: Array, at: list[int], spread: Array) -> Array:
+    def standardised_loadings(self, correlations: Array, at: Array, spread: Array) -> Array:
         """The first principal axis of the correlations, with each row's largest for its zero diagonal."""
         if len(at) == 1:
-            error = self.known_variance(at[0])
+            error = self.known_variance(int(at[0]))
             share = np.full(len(spread), 0.8) if error is None else 1 - error / spread[:, 0] ** 2
             return np.sqrt(np.clip(share, 0.05, 0.99))[:, None]
-        reduced, own = np.fmax(np.fmin(correlations, 1.0), -1.0), np.arange(len(at))
-        reduced[:, own, own] = np.abs(reduced).max(axis=2)
-        values, vectors = np.linalg.eigh(reduced)
+        reduced = np.fmax(np.fmin(correlations, 1.0), -1.0)
+        values, vectors = np.linalg.eigh(plus_diagonal(reduced, np.abs(reduced).max(axis=2)))
         loadings = vectors[..., -1] * np.sqrt(np.maximum(values[:, -1:], 0.05))
         size = 0.7 if self.style == "plain" else np.minimum(np.maximum(np.abs(loadings), 0.03), 0.99)
         return np.copysign(size, loadings)
@@ -222,12 +221,12 @@ def _factor_spread(standard: Array, spread: Array, given: Array, variance: Array
 
 def _make_definite(structure: Structure, theta: Array) -> Array:
     """Raise variances and shrink the rest, as far as it takes to make every Σ positive definite."""
-    owners = [structure.table.rows[index] for index in structure.table.owners]
     rows, first = np.arange(len(theta)), theta.copy()
     for attempt in range(60):
         rows = rows[~np.all([is_definite(implied.cov) for implied in structure.implied(theta[rows])], axis=0)]
         if not len(rows):
             break
+        owners = [structure.table.rows[index] for index in structure.table.owners]
         factors = [
             2.0 if row.is_variance else 0.5 if row.op == "~~" or attempt > 5 else 1.0 for row in owners
         ]
@@ -253,6 +252,7 @@ def _fit_intercepts(structure: Structure, sample: Sample, theta: Array) -> Array
         pulls.append(times(slopes, (group.mean - implied.mean) / spread))
         places.append(place[derivative.index[own]])
     normal, pull = assemble(normals, places, free.sum()), assemble_vector(pulls, places, free.sum())
-    normal = plus_diagonal(normal, 1e-13 * unit_scale(normal) ** 2)
-    theta[:, free] += np.nan_to_num(definite_solve(normal, pull[:, None])[:, 0])
+    theta[:, free] += np.nan_to_num(
+        definite_solve(normal, pull[:, None], 1e-13 * unit_scale(normal) ** 2)[:, 0]
+    )
     return theta

@@ -32,12 +32,14 @@ class Roles:
     """What each variable does in one group's terms, in order of first mention."""
 
     def __init__(self, terms: Sequence[Term]) -> None:
-        def named(op: str, side: str) -> dict[str, None]:
-            return dict.fromkeys(getattr(t, side) for t in terms if t.op == op and getattr(t, side))
-
-        self.latent = named("=~", "lhs")
-        indicators, outcomes, predictors = named("=~", "rhs"), named("~", "lhs"), named("~", "rhs")
-        described = named("~~", "lhs") | named("~~", "rhs") | named("~1", "lhs")
+        left: dict[str, dict[str, None]] = {op: {} for op in ("=~", "~", "~~", "~1")}
+        right: dict[str, dict[str, None]] = {op: {} for op in left}
+        for term in terms:
+            left[term.op][term.lhs] = None
+            if term.rhs:
+                right[term.op][term.rhs] = None
+        self.latent, indicators, outcomes, predictors = left["=~"], right["=~"], left["~"], right["~"]
+        described = left["~~"] | right["~~"] | left["~1"]
         self.observed = [x for x in indicators | outcomes | predictors | described if x not in self.latent]
         limits.require_at_most(len(self.observed) + len(self.latent), limits.VARIABLES, "variables")
         explained = indicators | outcomes

@@ -31,7 +31,7 @@ def trace_product(left: Array, right: Array) -> Array:
     return np.vecdot(left, right).sum(axis=-1)
 
 
-def plus_diagonal(matrices: Array, added: Array) -> Array:
+def plus_diagonal(matrices: Array, added: Array | float) -> Array:
     total = np.array(matrices, order="C")
     size = total.shape[-1]
     total.reshape(*total.shape[:-2], size**2)[..., :: size + 1] += added
@@ -65,7 +65,7 @@ def cholesky(matrices: Array) -> Array:
         if lapack.dpotrf(each, 0, 1, 1)[1]:  # upper, with the other triangle cleared, in place
             each[:] = np.nan
     regular = diagonal(roots) ** 2 > 1e-13 * diagonal(matrices)
-    if not regular.all():
+    if np.count_nonzero(regular) < regular.size:
         roots[~regular.all(axis=1)] = np.nan
     return roots
 
@@ -89,11 +89,11 @@ def definite_inverse(matrices: Array) -> tuple[Array, Array]:
     return roots.mT @ roots.copy(), -2 * np.log(diagonal(roots)).sum(axis=-1)
 
 
-def definite_solve(matrices: Array, rows: Array) -> Array:
-    """`rows` (batch, count, size) times the inverses; NaN for a matrix that is not positive definite."""
+def definite_solve(matrices: Array, rows: Array, ridge: Array | float = 0.0) -> Array:
+    """`rows` (batch, count, size) times (M + diag(ridge))⁻¹; NaN where that is not positive definite."""
     solutions = np.array(rows, dtype=float, order="C")
-    for matrix, solution in zip(matrices.mT, solutions.mT, strict=True) if rows.size else ():
-        if lapack.dposv(matrix, solution, 1, 0, 1)[2]:  # lower, with only the solution in place
+    for matrix, solution in zip(plus_diagonal(matrices, ridge).mT, solutions.mT, strict=True):
+        if solution.size and lapack.dposv(matrix, solution, 1, 1, 1)[2]:  # lower, and both in place
             solution[:] = np.nan
     return solutions
 

@@ -203,9 +203,10 @@ def inverse(matrices: Square) -> Square:
     return matrices.inverse() if isinstance(matrices, Blocked) else batched.inverse(matrices)
 
 
-def definite_solve(matrices: Square, rows: Array) -> Array:
-    """`rows` (batch, count, size) times the inverses of positive definite matrices."""
+def definite_solve(matrices: Square, rows: Array, ridge: Array | float = 0.0) -> Array:
+    """`rows` (batch, count, size) times (M + diag(ridge))⁻¹, which must be positive definite."""
     if not isinstance(matrices, Blocked):
-        return batched.definite_solve(matrices, rows)
+        return batched.definite_solve(matrices, rows, ridge)
+    matrices = plus_diagonal(matrices, ridge + np.zeros_like(rows[:, 0]))
     scale = unit_scale(matrices)
     return rows / scale[:, None] @ inverse(rescaled(matrices, scale)) / scale[:, None]
