@@ -5,7 +5,7 @@ import platform
 import shutil
 import subprocess
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
@@ -16,7 +16,7 @@ import pandas as pd
 import semlib
 from benchmarks import jobs
 from benchmarks.jobs import Job
-from benchmarks.runs import Run, require_agreement, run
+from benchmarks.runs import Run, in_turns, require_agreement, run
 
 STUDY = Job("study", jobs.TABLE_2_MODEL, repeats=9, replications=600)
 
@@ -35,11 +35,17 @@ def heading(*cells: str) -> str:
 
 
 def against(
-    work: str, job: Job, data: pd.DataFrame, peers: dict[str, Job], megabytes: float = np.inf, **targets: int
+    work: str,
+    job: Job,
+    data: pd.DataFrame,
+    peers: dict[str, Job],
+    megabytes: float = np.inf,
+    rounds: int = 3,
+    **targets: int,
 ) -> str:
     """One line of the table. `targets` gives, by peer, how many times faster semlib should be."""
-    ours = run("semlib", job, data)
-    theirs = {peer: run(peer, own, data) for peer, own in peers.items()}
+    theirs = in_turns({name: (name, own, data) for name, own in ({"semlib": job} | peers).items()}, rounds)
+    ours = theirs.pop("semlib")
     cells = dict.fromkeys(("lavaan", "semopy"), "")
     for peer, found in theirs.items():
         require_agreement(ours, found, peer)
@@ -50,7 +56,7 @@ def against(
     target = ", ".join(
         [f"{times}× {peer}" for peer, times in targets.items()] + [f"{megabytes} MB"] * (megabytes < np.inf)
     )
-    return row(work, shown(ours), *cells.values(), f"{target}: {'met' if met else '**missed**'}")
+    return row(work, shown(ours), *cells.values(), target and f"{target}: {'met' if met else '**missed**'}")
 
 
 def peers() -> Iterator[str]:
@@ -63,11 +69,16 @@ def peers() -> Iterator[str]:
         lavaan=150,
     )
     small, scores = (
-        Job("fit", jobs.THREE_FACTORS, repeats=101),
+        Job("fit", jobs.THREE_FACTORS, repeats=51),
         semlib.datasets.load("holzinger_swineford").filter(regex="^x"),
     )
     yield against(
-        "three factors, nine variables", small, scores, {"lavaan": small, "semopy": small}, semopy=3
+        "three factors, nine variables",
+        small,
+        scores,
+        {"lavaan": small, "semopy": small},
+        rounds=15,
+        semopy=3,
     )
     robust = Job("robust", jobs.factor_model(6), repeats=9)
     yield against(
@@ -97,6 +108,13 @@ def peers() -> Iterator[str]:
         {"lavaan": replace(bootstrap, repeats=1)},
         lavaan=50,
     )
+    groups = Job("robust", jobs.factor_model(1), repeats=9, groups=20)
+    yield against(
+        "20 groups, 10 variables, robust",
+        groups,
+        jobs.factor_data(1, 10_000, 20),
+        {"lavaan": replace(groups, repeats=1)},
+    )
     audit = run("semlib", Job("audit"))
     yield row(
         f"the audit of all five papers: {audit.figures['claims']} claims",
@@ -109,31 +127,31 @@ def peers() -> Iterator[str]:
 
 def growth() -> Iterator[str]:
     yield heading("what grows", "size", "semlib", "time per unit, against the line above")
-    model = jobs.factor_model(2)
-    series = {
-        "rows (20 variables, robust)": (
-            (n, Job("robust", model, 5), jobs.factor_data(2, n)) for n in (10**4, 10**5, 10**6)
-        ),
-        "replications of Table 2's design": (
-            (r, replace(STUDY, replications=r, repeats=1 if r > 10**4 else 5), None)
-            for r in (10**3, 10**4, 10**5)
-        ),
-        "groups (10 variables, 500 rows each, equal loadings and intercepts, robust)": (
-            (g, Job("robust", jobs.factor_model(1), 5, groups=g), jobs.factor_data(1, 500 * g, g))
-            for g in (2, 20, 200)
-        ),
+    rows = {
+        n: (Job("robust", jobs.factor_model(2), 5), jobs.factor_data(2, n)) for n in (10**4, 10**5, 10**6)
     }
-    for name, sizes in series.items():
-        before = None
-        for size, job, data in sizes:
-            found = run("semlib", job, data)
-            yield row(
-                "" if before else name,
-                f"{size:,}",
-                shown(found),
-                f"{found.seconds / size / before:.2f}" if before else "",
-            )
-            before = found.seconds / size
+    yield from series("rows (20 variables, robust)", rows)
+    studies = {
+        r: (replace(STUDY, replications=r, repeats=1 if r > 10**4 else 3), None)
+        for r in (10**3, 10**4, 10**5)
+    }
+    yield from series("replications of Table 2's design", studies)
+    for task, name in (
+        ("robust", "groups (10 variables, 500 rows each, equal loadings and intercepts, robust)"),
+        ("everything", "the same, with all five tests and the measures of fit"),
+    ):
+        model = jobs.factor_model(1)
+        yield from series(
+            name, {g: (Job(task, model, 5, groups=g), jobs.factor_data(1, 500 * g, g)) for g in (2, 20, 200)}
+        )
+
+
+def series(name: str, sizes: Mapping[int, tuple[Job, pd.DataFrame | None]]) -> Iterator[str]:
+    before = None
+    for size, found in in_turns({size: ("semlib", *work) for size, work in sizes.items()}, 3).items():
+        ratio = f"{found.seconds / size / before:.2f}" if before else ""
+        yield row("" if before else name, f"{size:,}", shown(found), ratio)
+        before = found.seconds / size
 
 
 def failures() -> Iterator[str]:

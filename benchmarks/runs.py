@@ -4,6 +4,7 @@ import json
 import os
 import subprocess
 import sys
+from itertools import product
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
@@ -34,6 +35,18 @@ def run(program: str, job: Job, data: pd.DataFrame | None = None) -> Run:
             command = [sys.executable, "-m", "benchmarks.worker", program, folder]
         subprocess.run(command, env=os.environ | ONE_THREAD, check=True)
         return Run(**json.loads((Path(folder) / "result.json").read_text()))
+
+
+def in_turns(contenders: dict[Any, tuple[str, Job, pd.DataFrame | None]], rounds: int) -> dict[Any, Run]:
+    """Each one's median run. They take turns, so that a change in the machine's load falls on all alike.
+
+    A job that is not repeated is long enough to run once, in the middle round.
+    """
+    runs: dict[Any, list[Run]] = {name: [] for name in contenders}
+    for turn, (name, (program, job, data)) in product(range(rounds), contenders.items()):
+        if job.repeats > 1 or turn == rounds // 2:
+            runs[name].append(run(program, job, data))
+    return {name: sorted(own, key=lambda each: each.seconds)[len(own) // 2] for name, own in runs.items()}
 
 
 def require_agreement(ours: Run, theirs: Run, peer: str) -> None:

@@ -8,7 +8,8 @@ data <- as.data.frame(matrix(data, job$rows, dimnames = list(NULL, job$columns))
 samples <- function() split(data, rep(seq_len(job$replications), each = job$rows / job$replications))
 
 # No baseline model is fitted, since semlib fits none unless it is asked for measures of fit.
-fit_to <- function(data, ...) sem(job$model, data, baseline = FALSE, ...)
+fit_to <- function(data, ...) if (job$groups == 1) sem(job$model, data, baseline = FALSE, ...) else
+  sem(job$model, data, baseline = FALSE, group = "group", group.equal = c("loadings", "intercepts"), ...)
 statistic <- function(fit, name = "standard") fit@test[[name]]$stat
 
 if (job$task == "study") {

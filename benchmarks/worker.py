@@ -47,13 +47,16 @@ def with_semlib(job: Job, data: pd.DataFrame) -> Work:
         )
     if job.task == "audit":
         return semlib.papers.ledger, lambda ledger: {"claims": len(ledger)}
-    se = "robust" if job.task == "robust" else "normal"
+    se = "normal" if job.task == "fit" else "robust"
     options: dict[str, Any] = (
         {"group": "group", "group_equal": ["loadings", "intercepts"]} if job.groups > 1 else {}
     )
 
     def fit_and_tabulate() -> tuple[semlib.Fit, pd.DataFrame, float | None]:
         fit = semlib.fit(job.model, data, **options)
+        if job.task == "everything":
+            fit.tests()
+            fit.fit_measures()
         return fit, fit.estimates(se), _statistic(fit, "satorra_bentler") if se == "robust" else None
 
     def figures(result: Any) -> dict[str, Any]:

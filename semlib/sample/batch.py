@@ -72,14 +72,15 @@ class Sample:
 
 
 def from_cases(values: Array, arrangement: Arrangement, table: Table, options: Options) -> Sample:
-    """`values` has shape (batch, columns, rows)."""
+    """`values` has shape (batch, columns, rows), and may be overwritten."""
     groups = []
     for variables, rows in zip(arrangement.variables, arrangement.rows, strict=True):
         own = values if len(rows) == values.shape[-1] else values.take(rows, axis=2)
         weights = (
             None if options.weights is None else _weights(own[:, -1], rows, options.weights, len(variables))
         )
-        groups.append(summarise(own.take(variables, axis=1), weights, table, options))
+        in_order = variables.tolist() == list(range(own.shape[1]))
+        groups.append(summarise(own if in_order else own.take(variables, axis=1), weights, table, options))
     return Sample(tuple(groups), arrangement.design)
 
 

@@ -9,6 +9,8 @@ import pandas as pd
 import pytest
 
 import semlib
+from semlib.inference import by_group
+from semlib.numerics import blocks
 
 RESULTS = json.loads(Path(__file__).with_name("results.json").read_text(encoding="utf-8"))
 CASES = RESULTS["cases"]
@@ -59,6 +61,18 @@ def test_tests(name):
 def test_fit_measures(name):
     theirs = pd.Series(CASES[name]["measures"], dtype=float)
     pd.testing.assert_series_equal(fitted(name).fit_measures()[theirs.index], theirs, rtol=1e-5, atol=1e-4)
+
+
+@pytest.mark.parametrize("name", [name for name, case in CASES.items() if "group" in dict(case["options"])])
+def test_the_shortcuts_for_many_groups(name, monkeypatch):
+    monkeypatch.setattr(blocks, "_LEAST_SIZE", 1)
+    monkeypatch.setattr(blocks, "_LEAST_SAVING", 0)
+    monkeypatch.setattr(by_group, "_LEAST_MOMENTS", 1)
+    monkeypatch.setitem(globals(), "fitted", cache(fitted.__wrapped__))
+    test_estimates_and_standard_errors(name)
+    test_fit_measures(name)
+    if CASES[name]["tests"]:
+        test_tests(name)
 
 
 @pytest.mark.parametrize("name", RESULTS["modification"])
