@@ -53,7 +53,7 @@ def _inverse_gamma(structure: Structure, sample: Sample, g: int) -> Array:
             f"WLS inverts Γ̂ for {count} moments, but {source}{'' if label is None else f' in group {label!r}'} "
             f"can give it rank {freedom} at most. Use ML with robust standard errors."
         )
-    gamma = group.n * sample.moment_variance(g)
+    gamma = group.n * sample.group_variance(g)
     weight = np.zeros_like(gamma)
     weight[:, :count, :count] = definite_inverse(gamma[:, :count, :count])[0]
     return weight

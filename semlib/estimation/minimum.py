@@ -49,23 +49,27 @@ def minimise(structure: Structure, sample: Sample, options: Options, start: Arra
         return theta if table is None else in_terms_of(table, original, theta)
 
     objective, constraints = Objective(structure, sample, options), constraints_of(structure.table)
-    descend = OPTIMIZERS[options.optimizer]
-    best = descend(objective, working(start), constraints, options.max_iterations)
+    descend = partial(
+        OPTIMIZERS[options.optimizer],
+        objective,
+        constraints=constraints,
+        max_iterations=options.max_iterations,
+    )
+    best = descend(working(start))
     lowest = best.value.copy()
-    for style in (*other_styles, None):  # None carries on from the lowest point so far
+    for style in other_styles:
         if not len(rows := np.flatnonzero(~best.converged)):
             break
-        theta = best.theta[rows] if style is None else starting_values(original, sample.take(rows), style)
+        theta = starting_values(original, sample.take(rows), style)
         if style == STYLES[-1]:
             theta = _off_zero(theta, best.first_information[rows])
         new = (theta != start[rows]).any(axis=1)
-        rows, theta = rows[new], theta[new]
-        if len(rows):
-            again = descend(
-                objective, working(theta) if style else theta, constraints, options.max_iterations, rows
-            )
+        if len(rows := rows[new]):
+            again = descend(working(theta[new]), rows=rows)
             lowest[rows] = np.minimum(lowest[rows], again.value)
-            _keep_better(best, again, rows, resumed=style is None)
+            _keep_better(best, again, rows, resumed=False)
+    if len(rows := np.flatnonzero(~best.converged & np.isfinite(best.value))):
+        _keep_better(best, descend(best.theta[rows], rows=rows), rows, resumed=True)
     _snap_to_bounds(structure.table, best.theta)
     return Minimum(objective, constraints, best, best.converged & (lowest < best.value - 1e-7))
 
@@ -81,7 +85,7 @@ def _keep_better(best: Solution, again: Solution, rows: Array, resumed: bool) ->
         again.iterations += best.iterations[rows]
         again.first_information, again.history = best.first_information[rows], best.history + again.history
     better = again.converged | (again.value < best.value[rows])
-    for name in ("theta", "value", "converged", "iterations", "first_information", "last_step"):
+    for name in vars(best).keys() - {"history"}:
         getattr(best, name)[rows[better]] = getattr(again, name)[better]
     if len(best.theta) == 1 and better[0]:
         best.history = again.history

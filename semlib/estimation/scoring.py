@@ -33,13 +33,14 @@ class Solution:
     converged: Array
     iterations: Array
     first_information: Array  # the diagonal at the start: a yardstick for "no effect"
+    last_information: Array  # the diagonal before the last step
     last_step: Array  # scaled, so that the largest entries are the parameters that were still moving
     history: list[tuple[float, float]] = field(default_factory=list)  # value and promise, for a batch of one
 
     @classmethod
     def unmoved(cls, start: Array) -> "Solution":
         value, stopped = np.full(len(start), np.inf), np.zeros(len(start), dtype=bool)
-        return cls(start.copy(), value, stopped, stopped.astype(int), *np.zeros((2, *start.shape)))
+        return cls(start.copy(), value, stopped, stopped.astype(int), *np.zeros((3, *start.shape)))
 
 
 def scoring(
@@ -178,6 +179,7 @@ class _Search:
             solution = self.solution
             solution.theta[at], solution.value[at] = self.theta[leaving], self.value[leaving]
             solution.iterations[at] = self.iteration
+            solution.last_information[at] = diagonal(self.information)[leaving]
             solution.last_step[at] = (self.move * np.sqrt(self.curvature()))[leaving]
             staying = (~leaving).nonzero()[0]
             for name in self._STATE:

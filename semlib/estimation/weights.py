@@ -75,6 +75,10 @@ class NormalWeight:
         order = self.precision.shape[-1]
         return _congruence(self.precision, vectors, 1.0, _halves(order))
 
+    def whitened(self, root: Array) -> "NormalWeight":
+        """The weight for the variables u with z = `root` u."""
+        return NormalWeight(root.mT @ self.precision @ root, self.means)
+
     def matrix(self) -> Array:
         halves = _halves(self.precision.shape[-1])
         return with_means(self.precision, normal_gamma(self.precision) * np.outer(halves, halves), self.means)
@@ -109,6 +113,10 @@ class MatrixWeight:
     def apply(self, vectors: Array) -> Array:
         return vectors * self.entries[:, None] if self.entries.ndim == 2 else vectors @ self.entries
 
+    def whitened(self, root: Array) -> "MatrixWeight":
+        moves = _congruence(root, np.eye(self.entries.shape[-1])[None], 1.0, 1.0)
+        return MatrixWeight(self.apply(moves) @ moves.mT)
+
     def matrix(self) -> Array:
         return self.apply(np.eye(self.entries.shape[-1])[None]) if self.entries.ndim == 2 else self.entries
 
@@ -132,11 +140,11 @@ def with_means(for_means: Array, for_cov: Array, means: bool) -> Array:
 
 
 def _congruence(matrix: Array, vectors: Array, before: Array | float, after: Array | float) -> Array:
-    """Each vector's means m and covariances X become Mm and MXM, with vech rescaled before and after."""
+    """Each vector's means m and covariances X become Mm and MXM′, with vech rescaled before and after."""
     order = matrix.shape[-1]
     first = vectors.shape[-1] - order * (order + 1) // 2
-    cov = vech(matrix[:, None] @ unvech(vectors[..., first:] * before) @ matrix[:, None]) * after
-    return np.concatenate([vectors[..., :first] @ matrix, cov], axis=-1) if first else cov
+    cov = vech(matrix[:, None] @ unvech(vectors[..., first:] * before) @ matrix.mT[:, None]) * after
+    return np.concatenate([vectors[..., :first] @ matrix.mT, cov], axis=-1) if first else cov
 
 
 @cache

@@ -106,7 +106,7 @@ class Matrices:
     @cached_property
     def gamma(self) -> pd.DataFrame:
         """Γ̂, by the fit's sampling design."""
-        return self._square(self._analysis.sample.n * self._analysis.moment_variance("Γ̂")[0])
+        return self._square(self._analysis.sample.n * self._analysis.moment_variance()[0])
 
     @cached_property
     def omega(self) -> pd.DataFrame:

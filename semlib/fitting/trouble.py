@@ -10,6 +10,8 @@ from semlib.inference.analysis import Analysis
 from semlib.inference.solution import inadmissible
 from semlib.numerics.batched import is_definite
 
+_UNLIKE_VARIANCES = 1000
+
 
 def require_start(analysis: Analysis) -> None:
     """Explain why the optimiser found no point to start from, if so."""
@@ -53,7 +55,14 @@ def require_start(analysis: Analysis) -> None:
 
 
 def troubles(analysis: Analysis, admissible: bool) -> list[str]:
-    checks = (_convergence, _identification, *[_admissibility] * (not admissible), _bounds, _definitions)
+    checks = (
+        _convergence,
+        _identification,
+        *[_admissibility] * (not admissible),
+        _bounds,
+        _definitions,
+        _units,
+    )
     return [message for check in checks for message in check(analysis)]
 
 
@@ -128,3 +137,20 @@ def _bounds(analysis: Analysis) -> Iterator[str]:
 def _definitions(analysis: Analysis) -> Iterator[str]:
     if undefined := [analysis.table.name(i) for i in np.flatnonzero(~np.isfinite(analysis.values[0]))]:
         yield f"{listing(undefined)} is undefined at the estimates."
+
+
+def _units(analysis: Analysis) -> Iterator[str]:
+    if analysis.options.estimator != "ULS":
+        return
+    variances = [
+        (variance, name)
+        for group, layout in zip(analysis.sample.groups, analysis.structure.layouts, strict=True)
+        for variance, name in zip(group.cov[0].diagonal(), layout.observed, strict=False)
+    ]
+    (least, smallest), (most, largest) = min(variances), max(variances)
+    if most > _UNLIKE_VARIANCES * least:
+        yield (
+            f"ULS weights every moment alike, but the variance of {largest} is {most / least:.2g} times that of "
+            f"{smallest}. The large moments decide the fit, and standard errors and tests may be lost to rounding. "
+            "Rescale the variables, or use ML."
+        )

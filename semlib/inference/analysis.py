@@ -6,6 +6,7 @@ Each quantity is computed when it is first asked for. In the sandwich, `bread` i
 
 from copy import copy
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,12 +19,23 @@ from semlib.estimation.steps import FEASIBLE
 from semlib.estimation.weights import NormalWeight, Weight, times_omega
 from semlib.inference.identification import Identification, identify
 from semlib.model.structure import Derivative, Implied, Structure
-from semlib.numerics.batched import diagonal, trace_product
-from semlib.numerics.blocks import Square, assemble, dense, plus_diagonal
+from semlib.numerics.batched import diagonal, times, trace_product, whitener
+from semlib.numerics.blocks import Square, assemble, dense, plus_diagonal, unit_scale
 from semlib.options import Options
 from semlib.sample.batch import Sample
-from semlib.sample.design import Survey
+from semlib.sample.design import Design, Survey
 from semlib.sample.moments import MeanAndCov
+
+
+class Whitened(NamedTuple):
+    """All groups' Γ̂/n, Δ and s − σ̂, for variables transformed to be uncorrelated in the sample.
+
+    No test changes under such a transform, and with nearly collinear variables it saves the test's digits.
+    """
+
+    variance: Array
+    jacobian: Array
+    residual: Array
 
 
 class Analysis:
@@ -38,6 +50,7 @@ class Analysis:
         # `structure` differs from `model` only where intercepts were recentred; `theta` is in its terms.
         self.structure, self.theta = self.objective.structure, self.solution.theta
         self.table = self.structure.table
+        # By n, as Γ̂ is. The objective's shares are by n − 1 for the estimators that multiply F by that.
         self.shares = np.array([group.n for group in sample.groups]) / sample.n
         self.multiplier = int(self.objective.multipliers.sum())
 
@@ -100,8 +113,18 @@ class Analysis:
         equalities = np.zeros((len(self.theta), 0, self.table.size))
         if constraints:
             equalities = constraints.evaluate(self.theta)[1][:, constraints.equality]
-        yardstick = self.solution.first_information * self.objective.units[:, None]
-        return identify(self.information, equalities, yardstick, self._neutral_information)
+        return identify(self.information, equalities, self._yardstick(), self._neutral_information)
+
+    def _yardstick(self) -> Array:
+        """The information that each parameter would have if it had an effect.
+
+        At a regular minimum the last, minute step leaves the information as it was. Where that step cut it,
+        the search was closing in on a point at which the parameter has none, as when all loadings go to zero.
+        """
+        solution, units = self.solution, self.objective.units[:, None]
+        fading = diagonal(self.information) < 0.8 * units * solution.last_information
+        fading &= solution.converged[:, None] & (self.theta == solution.theta).all(axis=1, keepdims=True)
+        return units * solution.first_information * np.where(fading, 1e20, 1.0)
 
     def _neutral_information(self, rows: Array) -> Square:
         if self.options.weight_matrix is not None:  # a singular weight can itself leave θ undetermined
@@ -199,37 +222,71 @@ class Analysis:
             [self.weights[g].case_distances(group, cases, moments) for cases in group.chunks()], axis=1
         )
 
-    def moment_variance(self, purpose: str, roots: list[Array] | None = None) -> Array:
+    def moment_variance(self, roots: list[Array] | None = None) -> Array:
         """Γ̂/n for all groups' moments, written out; with `roots`, for the variables root × z."""
-        design, groups = self.sample.require_cases(purpose), self.sample.groups
-        limits.require_room_for(self.structure.moment_count, purpose)
+        design, groups = self.require_gamma("Γ̂"), self.sample.groups
 
         def moments(g: int, cases: Array) -> Array:
             return groups[g].case_moments(cases if roots is None else roots[g] @ cases)
 
         return dense(design.variance(groups, moments, self.structure.spans, self.structure.moment_count))
 
-    def weight_matrix(self) -> Array:
-        """W for all groups, written out."""
-        parts = (share * weight.matrix() for share, weight in zip(self.shares, self.weights, strict=True))
+    def weight_matrix(self, roots: list[Array] | None = None) -> Array:
+        """W for all groups, written out; with `roots`, for the variables root⁻¹ × z."""
+        weights = (
+            self.weights
+            if roots is None
+            else [w.whitened(r) for w, r in zip(self.weights, roots, strict=True)]
+        )
+        parts = (share * weight.matrix() for share, weight in zip(self.shares, weights, strict=True))
         return dense(assemble(parts, self.structure.spans, self.structure.moment_count))
+
+    @cached_property
+    def whitened(self) -> Whitened:
+        roots = [whitener(group.target.cov) for group in self.sample.groups]
+        derivatives = [each.transformed(root) for each, root in zip(self.derivatives, roots, strict=True)]
+        residuals = [
+            each.transformed(root).vector() for each, root in zip(self.residuals, roots, strict=True)
+        ]
+        return Whitened(
+            self.moment_variance(roots), self.structure.jacobian(derivatives), np.hstack(residuals)
+        )
+
+    def require_gamma(self, purpose: str) -> Design:
+        """Refuse to write out Γ̂ without cases, or without room for it."""
+        design = self.sample.require_cases(purpose)
+        limits.require_room_for(self.structure.moment_count, purpose)
+        return design
 
     def standard_errors(self, cov: Square) -> Array:
         """For each row of the table, by the delta method: 0 if it is fixed, NaN if it is not identified."""
-        rows, found = self.table.rows, self.identification
+        rows = self.table.rows
         direct = [i for i, row in enumerate(rows) if row.free is not None and not row.formula]
         derived = [i for i, row in enumerate(rows) if row.formula]
         variances = np.zeros((len(self.theta), len(rows)))
-        own = np.array(diagonal(cov))
-        if found.equalities.shape[1] or self.binding.any():  # rounding error is all that constraints leave
-            own[np.abs(diagonal(self.bread)) * diagonal(self.information) < 1e-12] = 0.0
-        if found.flat.shape[1]:
-            own[found.undetermined(np.eye(self.table.size)[None])] = np.nan
-        variances[:, direct] = own[:, np.array([rows[i].free for i in direct], dtype=int)]
+        variances[:, direct] = self._variances(cov)[:, np.array([rows[i].free for i in direct], dtype=int)]
         if derived:
-            gradients = self.table.jacobian(derived, self.theta)
-            delta = np.vecdot(gradients @ cov, gradients)
-            gross = np.vecdot(np.abs(gradients), np.sqrt(np.abs(diagonal(cov)))[:, None]) ** 2
-            delta[np.abs(delta) < 1e-13 * gross] = 0.0
-            variances[:, derived] = np.where(found.undetermined(gradients), np.nan, delta)
+            variances[:, derived] = self._variances(cov, self.table.jacobian(derived, self.theta))
         return np.sqrt(np.where(variances < 0, np.nan, variances))
+
+    def _variances(self, cov: Square, gradients: Array | None = None) -> Array:
+        """Of the functions of θ with these gradients, or of θ itself. Rounding error is made zero."""
+
+        def along(matrix: Square) -> Array:
+            return (
+                np.array(diagonal(matrix)) if gradients is None else np.vecdot(gradients @ matrix, gradients)
+            )
+
+        def gross(variances: Array) -> Array:
+            """The largest variance that parts with these variances can add up to."""
+            return variances if gradients is None else times(np.abs(gradients), np.sqrt(variances)) ** 2
+
+        found, variances = self.identification, along(cov)
+        variances[np.abs(variances) < 1e-13 * gross(np.abs(diagonal(cov)))] = 0.0
+        if found.equalities.shape[1] or self.binding.any():  # what the constraints settle
+            variances[np.abs(along(self.bread)) < 1e-12 * gross(unit_scale(self.information) ** -2)] = 0.0
+        if found.flat.shape[1]:
+            variances[
+                found.undetermined(np.eye(self.table.size)[None] if gradients is None else gradients)
+            ] = np.nan
+        return variances

@@ -11,11 +11,11 @@ from semlib.numerics.blocks import submatrix
 from semlib.sample.design import Independent
 
 _LEAST_MOMENTS = 300
-_MOST_INFLATION = 1e6  # of a moment's variance by its correlation with the others
+_MOST_INFLATION = 1e5  # of a variance, by correlation with the others: rounding error grows as its square
 
 
 def applies(analysis: Analysis) -> bool:
-    """A weight with units is left out, since `residual_traces` would subtract numbers of very unlike size."""
+    """The shortcuts subtract numbers that are large if the weight has units or anything is nearly collinear."""
     spans = analysis.structure.spans
     return (
         type(analysis.sample.design) is Independent
@@ -23,6 +23,10 @@ def applies(analysis: Analysis) -> bool:
         and len(spans) > 1
         and analysis.structure.moment_count >= _LEAST_MOMENTS
         and limits.has_room_for(max(map(len, spans)))
+        and not (diagonal(analysis.bread) * diagonal(analysis.information) > _MOST_INFLATION).any()
+        and not any(
+            (_inflation(group.target.cov)[1] ** 2 > _MOST_INFLATION).any() for group in analysis.sample.groups
+        )
     )
 
 
@@ -31,10 +35,8 @@ def residual_traces(analysis: Analysis) -> tuple[Array, Array]:
     n, half = analysis.sample.n, analysis.half_sandwich
     trace, square = np.zeros(1), n**2 * diagonal(half @ half).sum(axis=1)
     for g, derivative in enumerate(analysis.derivatives):
-        gamma, weight = (
-            n * analysis.sample.moment_variance(g),
-            analysis.shares[g] * analysis.weights[g].matrix(),
-        )
+        gamma = n * analysis.sample.group_variance(g)
+        weight = analysis.shares[g] * analysis.weights[g].matrix()
         weighted = derivative.rows() @ weight
         fitted = weighted.mT @ submatrix(analysis.bread, derivative.index) @ (weighted @ gamma)
         product = weight @ gamma - fitted
@@ -47,9 +49,14 @@ def inverse_gammas(analysis: Analysis) -> list[Weight] | None:
     """Γ̂⁻¹ for each group, or None if one of them is close to singular."""
     weights: list[Weight] = []
     for g, group in enumerate(analysis.sample.groups):
-        gamma = group.n * analysis.sample.moment_variance(g)
-        inverted = definite_inverse(gamma)[0]
-        if not (diagonal(inverted) * diagonal(gamma) < _MOST_INFLATION).all():
+        inverted, inflation = _inflation(group.n * analysis.sample.group_variance(g))
+        if not (inflation < 10 * _MOST_INFLATION).all():
             return None
         weights.append(MatrixWeight(inverted))
     return weights
+
+
+def _inflation(cov: Array) -> tuple[Array, Array]:
+    """The inverse of a covariance matrix, and 1/(1 − R²) for each of its variables."""
+    inverted = definite_inverse(cov)[0]
+    return inverted, diagonal(inverted) * diagonal(cov)

@@ -13,10 +13,9 @@ from semlib.estimation.estimators import normal_weight
 from semlib.estimation.weights import Weight
 from semlib.inference import by_group
 from semlib.inference.analysis import Analysis
-from semlib.numerics.batched import times, trace_product, whitener
+from semlib.numerics.batched import cholesky, times, trace_product
 from semlib.numerics.blocks import submatrix
 from semlib.sample.design import Independent
-from semlib.sample.moments import MeanAndCov
 
 
 class Statistic(NamedTuple):
@@ -64,9 +63,10 @@ def influence(analysis: Analysis) -> list[Array]:
 
 def _residual_traces(analysis: Analysis) -> tuple[Array, Array]:
     """tr UΓ̂ and tr (UΓ̂)². The eigenvalues of UΓ̂ weight the χ²₁ variables in the limit of nF."""
-    gamma = analysis.sample.n * analysis.moment_variance("The adjusted test")
-    weight = analysis.weight_matrix()
-    weighted = weight @ analysis.structure.jacobian(analysis.derivatives)
+    analysis.require_gamma("The adjusted test")
+    gamma = analysis.sample.n * analysis.whitened.variance
+    weight = analysis.weight_matrix([cholesky(group.target.cov) for group in analysis.sample.groups])
+    weighted = weight @ analysis.whitened.jacobian
     product = (weight - weighted @ analysis.bread @ weighted.mT) @ gamma
     return np.trace(product, axis1=1, axis2=2), trace_product(product.mT, product)
 
@@ -99,31 +99,17 @@ def browne_adf(analysis: Analysis) -> Statistic:
     _require_rank(analysis)
     if by_group.applies(analysis) and (weights := by_group.inverse_gammas(analysis)):
         return _residual_test(analysis, weights)
-    # The statistic is the same for any linear transform of z, and best conditioned for uncorrelated z.
-    roots = [whitener(group.target.cov) for group in analysis.sample.groups]
-    variance = analysis.moment_variance("The browne_adf test", roots)
-    jacobian = analysis.structure.jacobian(
-        [d.transformed(r) for d, r in zip(analysis.derivatives, roots, strict=True)]
-    )
-    residuals = []
-    for (mean, cov), root in zip(analysis.residuals, roots, strict=True):
-        residuals.append(
-            MeanAndCov(None if mean is None else times(root, mean), root @ cov @ root.mT).vector()
-        )
+    analysis.require_gamma("The browne_adf test")
+    variance, jacobian, residual = analysis.whitened
     sizes = [group.n for group in analysis.sample.groups]
-    inflation = np.repeat(
-        np.sqrt(sizes / analysis.objective.multipliers), list(map(len, analysis.structure.spans))
-    )
+    counts = list(map(len, analysis.structure.spans))
+    inflation = np.repeat(np.sqrt(sizes / analysis.objective.multipliers), counts)
     # The projector Δ⊥Δ⊥′ stands in for Δ⊥, since its shape does not depend on the rank.
-    away = (
-        np.eye(len(inflation))
-        - jacobian @ analysis.identification.invert(jacobian.mT @ jacobian) @ jacobian.mT
-    )
-    values, vectors = np.linalg.eigh(
-        np.nan_to_num(away @ (variance * np.outer(inflation, inflation)) @ away.mT)
-    )
+    fitted = jacobian @ analysis.identification.invert(jacobian.mT @ jacobian) @ jacobian.mT
+    away, variance = np.eye(len(inflation)) - fitted, variance * np.outer(inflation, inflation)
+    values, vectors = np.linalg.eigh(np.nan_to_num(away @ variance @ away.mT))
     kept = (values > 1e-11 * values[:, -1:]) & (np.arange(len(inflation), 0, -1) <= analysis.df[:, None])
-    along = times(vectors.mT, times(away, np.concatenate(residuals, axis=1)))
+    along = times(vectors.mT, times(away, residual))
     return chi_square((along**2 * kept / np.where(kept, values, 1.0)).sum(axis=1), kept.sum(axis=1))
 
 

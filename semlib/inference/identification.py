@@ -56,18 +56,26 @@ def identify(
     )
     flat, lost = np.zeros((batch, 0, size)), np.zeros(batch, dtype=int)
     if len(doubtful):
-        gram = np.nan_to_num(dense(neutral(doubtful)))
+        # A direction is flat only if it is so in both metrics, since each can lose one to rounding.
+        resolved = _spectrum(information[doubtful], equalities[doubtful], scale[doubtful])[0][:, :1] > _FLAT
+        gram = neutral(doubtful)
         scale[doubtful] = unit_scale(gram) / faint[doubtful]
-        held = unit_rows(np.nan_to_num(equalities[doubtful]) / scale[doubtful, None])
-        values, vectors = np.linalg.eigh(dense(rescaled(gram, scale[doubtful])) + held.mT @ held)
-        lost[doubtful] = (values < _FLAT).sum(axis=1)
+        values, vectors = _spectrum(gram, equalities[doubtful], scale[doubtful])
+        is_flat = (values < _FLAT) & ~resolved
+        lost[doubtful] = is_flat.sum(axis=1)
         flat = np.zeros((batch, lost.max(), size))
-        flat[doubtful] = (vectors.mT * (values < _FLAT)[..., None])[:, : lost.max()]
+        flat[doubtful] = (vectors.mT * is_flat[..., None])[:, : lost.max()]
     rank = size - lost
     if equalities.shape[1] and size:
         rank -= np.linalg.matrix_rank(unit_rows(np.nan_to_num(equalities / scale[:, None])), tol=1e-7)
     found = Identification(rank, flat, equalities, scale)
     return found, found.invert(information) if lost.any() else inverted
+
+
+def _spectrum(gram: Square, equalities: Array, scale: Array) -> tuple[Array, Array]:
+    """Eigenvalues and eigenvectors by θ × scale. A direction that breaks a constraint is made to count as moving."""
+    held = unit_rows(np.nan_to_num(equalities) / scale[:, None])
+    return np.linalg.eigh(np.nan_to_num(dense(rescaled(gram, scale))) + held.mT @ held)
 
 
 def constrained_inverse(information: Square, held: Array, flat: Array) -> Square:

@@ -40,8 +40,9 @@ class Blocked:
         return replace(self, blocks=self.blocks[at], left=self.left[at], right=self.right[at])
 
     def __setitem__(self, at: Array, other: "Blocked | float") -> None:
-        for name in ("blocks", "left", "right"):
-            getattr(self, name)[at] = getattr(other, name, other)
+        """Give some members the value zero, or the values of as many members of the same rank."""
+        parts = (other.blocks, other.left, other.right) if isinstance(other, Blocked) else (other,) * 3
+        self.blocks[at], self.left[at], self.right[at] = parts
 
     def __mul__(self, number: Array | float) -> "Blocked":
         """`number` is a scalar or has shape (batch, 1, 1)."""
@@ -51,7 +52,7 @@ class Blocked:
         return self * (1 / number)
 
     def __add__(self, other: "Square") -> "Blocked":
-        assert isinstance(other, Blocked)
+        assert isinstance(other, Blocked), "matrices assembled at the same places have the same form"
         return replace(self, blocks=self.blocks + other.blocks).plus_product(other.left, other.right)
 
     def __matmul__(self, other: "Square") -> "Square":
@@ -76,12 +77,12 @@ class Blocked:
         kept = left.any(axis=(0, 2))
         return replace(self, left=left[:, kept], right=right[:, kept])
 
-    def inverse(self) -> "Square":
-        """By Woodbury's identity, for matrices scaled to a unit diagonal. It needs blocks that are regular."""
+    def inverse(self) -> "Blocked | None":
+        """By Woodbury's identity, for matrices scaled to a unit diagonal; None unless the blocks are regular."""
         padded = batched.plus_diagonal(self.blocks, self.members < 0)
         blocks = batched.inverse(padded.reshape(-1, *padded.shape[2:])).reshape(padded.shape)
         if (np.isfinite(self.blocks) & ~(np.abs(blocks) < _NEARLY_SINGULAR)).any():
-            return batched.inverse(dense(self))
+            return None
         left, right = self._through(self.left, blocks.mT), self._through(self.right, blocks)
         core = batched.inverse(np.eye(left.shape[1]) + right @ self.left.mT)
         return replace(self, blocks=blocks, left=-left, right=core @ right)
@@ -124,11 +125,11 @@ def _blocked(parts: list[Array], places: Sequence[Array], shared: Array, width: 
         border[:, line[place[theirs], None], place] += part[:, theirs]
     block, seat = np.divmod(own_line + len(places) * width, width)
     members[block, seat] = common
-    blocks[:, block, seat, seat] = diagonal = border[:, own_line, common]
+    blocks[:, block, seat, seat] = own_diagonal = border[:, own_line, common]
     border[:, own_line, common] = 0.0
     border[..., common] /= 2  # these entries lie in a shared row and in a shared column
     # The two factors get like sizes, so that the variables' units cannot mislead pivoting in `inverse`.
-    picks, balance = np.zeros_like(border), np.sqrt(np.where(diagonal > 0, diagonal, 1.0))
+    picks, balance = np.zeros_like(border), np.sqrt(np.where(own_diagonal > 0, own_diagonal, 1.0))
     picks[:, own_line, common] = balance
     border /= balance[..., None]
     seats = np.argsort(members, axis=None)[members.size - len(shared) :]
@@ -200,7 +201,9 @@ def unit_scale(matrices: Square) -> Array:
 
 def inverse(matrices: Square) -> Square:
     """The inverses of matrices that have been rescaled to about a unit diagonal."""
-    return matrices.inverse() if isinstance(matrices, Blocked) else batched.inverse(matrices)
+    if isinstance(matrices, Blocked) and (inverted := matrices.inverse()):
+        return inverted
+    return batched.inverse(dense(matrices))
 
 
 def definite_solve(matrices: Square, rows: Array, ridge: Array | float = 0.0) -> Array:
@@ -209,4 +212,7 @@ def definite_solve(matrices: Square, rows: Array, ridge: Array | float = 0.0) ->
         return batched.definite_solve(matrices, rows, ridge)
     matrices = plus_diagonal(matrices, ridge + np.zeros_like(rows[:, 0]))
     scale = unit_scale(matrices)
-    return rows / scale[:, None] @ inverse(rescaled(matrices, scale)) / scale[:, None]
+    scaled = rescaled(matrices, scale)
+    if isinstance(scaled, Blocked) and (inverted := scaled.inverse()):
+        return rows / scale[:, None] @ inverted / scale[:, None]
+    return batched.definite_solve(dense(matrices), rows)

@@ -45,7 +45,7 @@ class Sample:
             raise SemError(f"{purpose} needs the raw data: a covariance matrix holds no fourth moments.")
         return self.design
 
-    def moment_variance(self, g: int) -> Array:
+    def group_variance(self, g: int) -> Array:
         """Γ̂/n for one group's moments, written out."""
         group = self.groups[g]
         return self.require_cases("Γ̂").within(g, group, lambda _, cases: group.case_moments(cases))

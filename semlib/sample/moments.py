@@ -10,7 +10,7 @@ import pandas as pd
 
 from semlib.algebra import Array, vech, vech_indices
 from semlib.errors import SemError, listing
-from semlib.numerics.batched import outer
+from semlib.numerics.batched import outer, times
 
 _CHUNK = 1024
 
@@ -94,6 +94,12 @@ class MeanAndCov(NamedTuple):
 
     def take(self, rows: Array | slice) -> "MeanAndCov":
         return MeanAndCov(None if self.mean is None else self.mean[rows], self.cov[rows])
+
+    def transformed(self, matrix: Array) -> "MeanAndCov":
+        """The moments of the variables `matrix` z."""
+        return MeanAndCov(
+            None if self.mean is None else times(matrix, self.mean), matrix @ self.cov @ matrix.mT
+        )
 
     def minus(self, mean: Array | None, cov: Array) -> "MeanAndCov":
         return MeanAndCov(None if self.mean is None or mean is None else self.mean - mean, self.cov - cov)

@@ -43,7 +43,10 @@ class Limit:
         )
         self.whitener = whitener(self.omega[None])[0]  # its cross-product is Ω⁻¹
         if not np.isfinite(self.whitener).all():
-            raise SemError("At these values the covariance matrix of the observed variables is singular.")
+            raise SemError(
+                "At these values the covariance matrix of the observed variables is singular, or nearly so."
+                + " Augmented moments are, if a variable lies very far from zero." * self.table.augmented
+            )
         self._identify()
 
     def _identify(self) -> None:

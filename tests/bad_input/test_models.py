@@ -66,12 +66,15 @@ def test_negative_degrees_of_freedom():
 
 
 @pytest.mark.parametrize("std_lv", [False, True])
-def test_a_factor_on_uncorrelated_indicators(std_lv):
+@pytest.mark.parametrize("estimator", ["ML", "GLS", "ULS"])
+def test_a_factor_on_uncorrelated_indicators(std_lv, estimator):
     with warnings.catch_warnings(action="ignore", category=semlib.SemWarning):
-        found = semlib.fit("f =~ x1 + x2 + x3 + x4", with_covariances(np.eye(4)), std_lv=std_lv)
+        found = semlib.fit(
+            "f =~ x1 + x2 + x3 + x4", with_covariances(np.eye(4)), std_lv=std_lv, estimator=estimator
+        )
     assert not found.identified
     assert any("not identified" in message and "f =~ x" in message for message in found.warnings)
-    assert_allclose(found.implied(), np.eye(4), atol=1e-5)
+    assert_allclose(found.residuals(), 0, atol=1e-5)
 
 
 def test_a_model_unidentified_in_one_group_only():
