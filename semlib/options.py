@@ -1,7 +1,7 @@
 """The options of a fit, checked once at the entrance. An option is applied or refused, never ignored."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
 
@@ -74,7 +74,7 @@ class Options:
 
     @classmethod
     def from_keywords(cls, keywords: Mapping[str, Any]) -> "Options":
-        known = [field.name for field in fields(cls)]
+        known = cls.__dataclass_fields__
         for keyword in keywords:
             if keyword not in known:
                 hint = f": {_INSTEAD[keyword]}" if keyword in _INSTEAD else f".{did_you_mean(keyword, known)}"

@@ -51,12 +51,14 @@ class Objective:
 
     def __call__(self, theta: Array, rows: Array) -> tuple[Array, Array, Square]:
         """Value, gradient and information at θ, for these members of the batch."""
-        groups = self.structure.implied(theta)
         members = slice(None) if len(rows) == self.sample.batch == 1 else rows  # a slice copies nothing
-        misfits = [self.misfit(g, implied, members) for g, implied in enumerate(groups)]
-        values, weights, residuals = zip(*misfits, strict=True)
-        value = np.vecdot(np.array(values).T, self._shares) / 2
-        derivatives = [implied.derivative for implied in groups]
+        value, derivatives, weights, residuals = np.zeros(len(theta)), [], [], []
+        for g, implied in enumerate(self.structure.implied(theta)):
+            own, weight, residual = self.misfit(g, implied, members)
+            value += self._shares[g] / 2 * own
+            derivatives.append(implied.derivative)
+            weights.append(weight)
+            residuals.append(residual)
         pull, information = normal_equations(derivatives, weights, residuals, self._shares, theta.shape[1])
         gradient = -pull
         if not self._has_units:

@@ -14,7 +14,7 @@ from semlib.numerics.batched import times, trace_product
 from semlib.sample.moments import GroupSample, MeanAndCov
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class NormalWeight:
     """W = Ω⁻¹: V for the means and ½D′(V ⊗ V)D for the covariances, held as the p × p matrix V alone.
 
@@ -84,7 +84,7 @@ class NormalWeight:
         return with_means(self.precision, normal_gamma(self.precision) * np.outer(halves, halves), self.means)
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class MatrixWeight:
     """Any W, written out with shape (batch, moments, moments), or with shape (batch, moments) if diagonal."""
 

@@ -40,14 +40,7 @@ def _rows(arrangement: Arrangement, sample: Sample) -> Iterator[str]:
 def _columns(data: Any, table: Table) -> Iterator[str]:
     if hidden := [name for name in table.groups[0].latent if name in data]:
         yield f"{listing(hidden)} is latent in the model, so the data's column of that name is not used."
-    expressions = [row.formula for row in table.rows if row.formula] + [
-        c.expression for c in table.constraints
-    ]
-    used = {name for expression in expressions for name in expression.names()}
-    variables = {name for group in table.groups for name in group.variables}
-    counts = Counter(row.label for row in table.rows if row.label and row.op != ":=")
-    idle = [label for label, count in counts.items() if count == 1 and label not in used | variables]
-    if clashes := [label for label in idle if label in data]:
+    if clashes := [label for label in _idle_labels(table) if label in data]:
         yield (
             f"{listing(clashes)} before * is read as a label, though the data have a column of that name. "
             "For another predictor write +; for an interaction add the product to the data as a column."
@@ -56,8 +49,21 @@ def _columns(data: Any, table: Table) -> Iterator[str]:
         yield "The data look like a covariance matrix, but were read as cases. Use semlib.Moments(matrix, n=...)."
 
 
+def _idle_labels(table: Table) -> list[str]:
+    """Those that tie no parameters together and that nothing refers to."""
+    if not table.labels:
+        return []
+    formulas = [row.formula for row in table.rows if row.formula]
+    used = {name for each in (*formulas, *(c.expression for c in table.constraints)) for name in each.names()}
+    used |= {name for group in table.groups for name in group.variables}
+    counts = Counter(row.label for row in table.rows if row.label and row.op != ":=")
+    return [label for label, count in counts.items() if count == 1 and label not in used]
+
+
 def _groups(table: Table, options: Options) -> Iterator[str]:
     labels = [group.label for group in table.groups]
+    if labels == [None]:
+        return
     if options.group is not None and len(labels) == 1:
         yield f"The group column {options.group!r} has the one value {labels[0]!r}, so there is one group."
     spellings = Counter(str(label).strip().casefold() for label in labels)

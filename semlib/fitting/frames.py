@@ -25,15 +25,14 @@ def parameter_columns(
     chosen = (
         table.rows if rows is None else [row if isinstance(row, Row) else table.rows[row] for row in rows]
     )
-    groups = np.fromiter(
-        (None if row.group is None else table.groups[row.group].label for row in chosen), object
-    )
+    numbers, *names = list(zip(*chosen, strict=True))[: 4 + label] or [()] * (4 + label)
+    labels = {None: None} | dict(enumerate(group.label for group in table.groups))
+    groups = np.fromiter(map(labels.get, numbers), object)
     # As a Series, so that pandas keeps None and each group's own type among names that are text.
     columns: dict[str, Any] = {
         "group": groups if table.groups[0].label is None else pd.Series(groups, dtype=object)
     }
-    names = ("lhs", "op", "rhs", "label")[: 3 + label]
-    return columns | {name: np.array([getattr(row, name) for row in chosen], dtype=object) for name in names}
+    return columns | dict(zip(("lhs", "op", "rhs", "label"), np.array(names, dtype=object), strict=False))
 
 
 def wald_columns(estimates: Array, errors: Array, level: float = 0.95) -> dict[str, Array]:

@@ -260,12 +260,10 @@ class Analysis:
 
     def standard_errors(self, cov: Square) -> Array:
         """For each row of the table, by the delta method: 0 if it is fixed, NaN if it is not identified."""
-        rows = self.table.rows
-        direct = [i for i, row in enumerate(rows) if row.free is not None and not row.formula]
-        derived = [i for i, row in enumerate(rows) if row.formula]
-        variances = np.zeros((len(self.theta), len(rows)))
-        variances[:, direct] = self._variances(cov)[:, np.array([rows[i].free for i in direct], dtype=int)]
-        if derived:
+        rows, positions = self.table.free_rows
+        variances = np.zeros((len(self.theta), len(self.table.rows)))
+        variances[:, rows] = self._variances(cov).take(positions, axis=1)
+        if derived := [i for i, row in enumerate(self.table.rows) if row.formula]:
             variances[:, derived] = self._variances(cov, self.table.jacobian(derived, self.theta))
         return np.sqrt(np.where(variances < 0, np.nan, variances))
 

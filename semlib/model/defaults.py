@@ -14,11 +14,12 @@ from semlib.model.table import CONSTANT, Constraint, Group, Row, Table, paramete
 from semlib.options import Options
 
 
-@dataclass
+@dataclass(slots=True)
 class _Draft:
     """A parameter before ties are resolved. `default` is the value it is fixed at unless the text says."""
 
     row: Row
+    key: tuple[str, str, str]
     default: float | None = None
     given: dict[str, Any] = field(default_factory=dict)
 
@@ -103,7 +104,7 @@ def _drafts(
     for term in terms:
         if term.rhs or term.op == "~1":
             key = parameter_key(term.lhs, term.op, term.rhs)
-            draft = drafts.setdefault(key, _Draft(Row(group, term.lhs, term.op, term.rhs)))
+            draft = drafts.setdefault(key, _Draft(Row(group, term.lhs, term.op, term.rhs), key))
             _add_modifiers(draft, term, group, count)
     loadings = [draft for draft in drafts.values() if draft.row.op == "=~"]
     if options.std_lv:
@@ -114,7 +115,8 @@ def _drafts(
             if "start" in first.given and "value" not in first.given:
                 warn(f"{first.row.text} sets the factor's scale, so start() fixes it. Add NA* to free it.")
     for lhs, op, rhs, default in _automatic(roles, [draft.row for draft in loadings], group, options, means):
-        draft = drafts.setdefault(parameter_key(lhs, op, rhs), _Draft(Row(group, lhs, op, rhs), default))
+        key = parameter_key(lhs, op, rhs)
+        draft = drafts.setdefault(key, _Draft(Row(group, lhs, op, rhs), key, default))
         if options.std_lv and draft.row.is_variance and lhs in roles.latent and not freed:
             draft.default = 1.0
     unlinked = [
@@ -186,8 +188,8 @@ def _tie(drafts: list[_Draft], groups: list[Group], options: Options) -> tuple[l
     for draft in drafts:
         row = draft.row
         equal = options.group_equal and _family(row, groups[row.group or 0]) in options.group_equal
-        shared = row.group == 0 or (equal and row.key not in exempt)
-        ties.append(draft.given.get("label") or (0 if shared else row.group, row.key))
+        shared = row.group == 0 or (equal and draft.key not in exempt)
+        ties.append(draft.given.get("label") or (0 if shared else row.group, draft.key))
     _follow_references(drafts, ties)
     if options.group_equal:
         _warn_of_idle_options(drafts, groups, exempt, options)
@@ -217,10 +219,8 @@ def _warn_of_idle_options(
     if absent := [repr(family) for family in options.group_equal if family not in families]:
         warn(f"group_equal={listing(absent)} has no effect: the model has no such parameter.")
     pairs = zip(drafts, families, strict=True)
-    tied = {
-        draft.row.key for draft, family in pairs if family in options.group_equal and draft.fixed_at is None
-    }
-    if idle := dict.fromkeys(draft.row.text for draft in drafts if draft.row.key in exempt - tied):
+    tied = {draft.key for draft, family in pairs if family in options.group_equal and draft.fixed_at is None}
+    if idle := dict.fromkeys(draft.row.text for draft in drafts if draft.key in exempt - tied):
         warn(
             f"group_partial has no effect on {listing(idle)}, which is fixed or is not of a kind in group_equal."
         )

@@ -19,7 +19,7 @@ from semlib.numerics.batched import inverse, times
 PATHS, PSI, INTERCEPTS = range(3)  # the matrices B, Ψ and α, as `Layout.cells` numbers them
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Derivative:
     """One group's Δ in factored form: an element of B or Ψ changes Σ by uv′ + vu′.
 
@@ -50,7 +50,7 @@ class Derivative:
         return replace(self, left=self.left @ matrix.mT, right=self.right @ matrix.mT, mean=mean)
 
 
-@dataclass(frozen=True)
+@dataclass
 class Implied:
     """One group's matrices and moments. Every array has a leading batch axis."""
 
@@ -114,18 +114,19 @@ class Layout:
         sources, targets = set(j[matrix == PATHS].tolist()), set(i[matrix == PATHS].tolist())
         self._relays = np.array(sorted(sources & targets), dtype=int)
         self._identity = np.eye(size)
-        self._describe_elements(table)
+        self._describe_elements(table, cells)
 
-    def _describe_elements(self, table: Table) -> None:
+    def _describe_elements(self, table: Table, cells: list[tuple[int, int, int, int]]) -> None:
         """The elements that vary with θ, and the map from the group's parameters to them."""
-        varying = [cell for cell in self.cells.tolist() if not table.rows[cell[0]].fixed]
-        varying.sort(key=lambda cell: table.rows[cell[0]].free or 0)
-        elements, matrix, self.receivers, self.senders = np.array(varying, dtype=int).reshape(-1, 4).T
+        varying = sorted((row.free or 0, *cell) for cell in cells if not (row := table.rows[cell[0]]).fixed)
+        _, elements, matrix, self.receivers, self.senders = (
+            np.array(varying, dtype=int).reshape(-1, 5).T.copy()
+        )
         self.is_path, self.is_intercept = matrix == PATHS, matrix == INTERCEPTS
         self.partners = self.senders + self.size * self.is_path
         is_variance = (matrix == PSI) & (self.receivers == self.senders)
         self.factors = np.where(is_variance, 0.5, 1.0 - self.is_intercept)[:, None]
-        rows = [table.rows[cell[0]] for cell in varying]
+        rows = [table.rows[index] for index in elements.tolist()]
         self._with_formula = [(e, int(elements[e])) for e, row in enumerate(rows) if row.formula]
         direct = [(row.free or 0, e) for e, row in enumerate(rows) if not row.formula]
         used = {parameter for parameter, _ in direct}
@@ -150,16 +151,16 @@ class Layout:
         return chain
 
     def implied(self, values: Array, formulas: dict[int, Value]) -> Implied:
-        size, shape = self.size, (len(values), self.size, self.size)
-        cells = np.zeros((len(values), 2 * size**2 + size))
-        cells[:, self._places] = values.take(self._rows, axis=1)
-        paths, psi = cells[:, : size**2].reshape(shape), cells[:, size**2 : -size].reshape(shape)
+        size = self.size
+        cells = np.zeros((len(values), 2 * size + 1, size))
+        cells.reshape(len(values), (2 * size + 1) * size)[:, self._places] = values.take(self._rows, axis=1)
+        paths, psi = cells[:, :size], cells[:, size:-1]
         # T = I + B + B² + …, and a chain of paths can pass only through variables that both receive and send.
         total = paths + self._identity
         if len(relays := self._relays):
             onward = paths.take(relays, axis=2)
             total += onward @ inverse(np.eye(len(relays)) - onward[:, relays]) @ paths.take(relays, axis=1)
-        mean = times(total, cells[:, -size:]) if self.means else None
+        mean = times(total, cells[:, -1]) if self.means else None
         return Implied(paths, psi, total, total @ psi @ total.mT, mean, self, formulas)
 
 

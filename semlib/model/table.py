@@ -115,6 +115,13 @@ class Table:
         return len(self.owners)
 
     @cached_property
+    def free_rows(self) -> tuple[Array, Array]:
+        """The rows that hold a free parameter, and that parameter's place in θ."""
+        free = [(i, row.free) for i, row in enumerate(self.rows) if row.free is not None]
+        rows, positions = np.array(free, dtype=int).reshape(-1, 2).T.copy()
+        return rows, positions
+
+    @cached_property
     def varying(self) -> list[int]:
         """The rows that are not fixed."""
         return [i for i, row in enumerate(self.rows) if not row.fixed]
@@ -162,7 +169,7 @@ class Table:
 
     def values(self, theta: Array) -> tuple[Array, dict[int, Value]]:
         """Every row's value, shape (batch, rows), and the rows with formulas with their derivatives."""
-        constants, rows, positions = self._layout
+        (rows, positions), constants = self.free_rows, self._constants
         values = np.empty((len(theta), len(constants)))
         values[:] = constants
         values[:, rows] = theta.take(positions, axis=1)
@@ -210,11 +217,8 @@ class Table:
         return Value(theta[:, row.free], {row.free: 1.0})
 
     @cached_property
-    def _layout(self) -> tuple[Array, Array, Array]:
-        constants = np.array([row.value if row.fixed else 0.0 for row in self.rows], dtype=float)
-        free = [(i, row.free) for i, row in enumerate(self.rows) if row.free is not None]
-        rows, positions = np.array(free, dtype=int).reshape(-1, 2).T
-        return constants, rows, positions
+    def _constants(self) -> Array:
+        return np.array([row.value or 0.0 for row in self.rows], dtype=float)
 
     @cached_property
     def _formula_order(self) -> list[int]:
@@ -223,6 +227,8 @@ class Table:
             for index, row in enumerate(self.rows)
             if row.formula
         }
+        if not needs:
+            return []
         try:
             return [index for index in TopologicalSorter(needs).static_order() if index in needs]
         except CycleError as cycle:

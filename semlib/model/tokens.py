@@ -42,10 +42,7 @@ class Token(NamedTuple):
     line: str
     line_number: int
     column: int
-
-    @property
-    def symbol(self) -> str:
-        return self.text if self.kind == "symbol" else ""
+    symbol: str  # the text of a symbol, and otherwise empty
 
     @property
     def is_name(self) -> bool:
@@ -65,7 +62,8 @@ def statements(text: str) -> list[list[Token]]:
     found: list[list[Token]] = []
     open_ended = False
     for number, line in enumerate(unicodedata.normalize("NFC", text).splitlines(), start=1):
-        for position, piece in enumerate(split(_tokens(line, number), {";"}, nested=False)):
+        tokens = _tokens(line, number)
+        for position, piece in enumerate(split(tokens, {";"}, nested=False) if ";" in line else [tokens]):
             open_ended = open_ended and position == 0
             if not piece:
                 continue
@@ -88,7 +86,7 @@ def split(tokens: list[Token], symbols: set[str], nested: bool = True) -> list[l
         if symbol in symbols and depth <= 0:
             pieces.append([])
             continue
-        if nested:
+        if nested and symbol:
             depth += (symbol == "(") - (symbol == ")")
         pieces[-1].append(token)
     return pieces
@@ -106,5 +104,5 @@ def _tokens(line: str, number: int) -> list[Token]:
             text = line[start + 1 : end - 1]
         elif kind == "symbol":
             text = "^" if text == "**" else "".join(text.split())
-        tokens.append(Token(kind, text, line, number, start))
+        tokens.append(Token(kind, text, line, number, start, text if kind == "symbol" else ""))
     return tokens
