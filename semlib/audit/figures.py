@@ -22,12 +22,6 @@ class Figures:
         self.analysis, self.se = analysis, se
         self._batch = len(analysis.theta)
 
-    @property
-    def npar(self) -> Array:
-        """As in `Fit.fit_measures`, where a free φ_c does not count."""
-        analysis = self.analysis
-        return analysis.identification.rank - len(analysis.shares) * analysis.options.free_constant
-
     def of(self, figures: list[Figure]) -> Array:
         """Shape (batch, figures), with NaN for what needs cases that the sample does not have."""
         return np.stack([np.broadcast_to(self.get(*each[:2]), self._batch) for each in figures], axis=1)
@@ -126,7 +120,7 @@ class Figures:
     def _measure(self, kind: str) -> Array:
         analysis = self.analysis
         chisq, df, pvalue = self._test
-        count, n = self.npar, analysis.sample.n
+        count, n = analysis.npar, analysis.sample.n
         formulas = {
             "chisq": lambda: chisq,
             "df": lambda: df,

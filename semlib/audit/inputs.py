@@ -68,7 +68,8 @@ class PrintedMoments:
 
 def _pairs(names: list[str]) -> list[tuple[int, int]]:
     """The row and the column of each entry of vech."""
-    return [(i, j) for j in range(len(names)) for i in range(j, len(names))]
+    rows, columns = vech_indices(len(names))
+    return list(zip(rows.tolist(), columns.tolist(), strict=True))
 
 
 def read_moments(content: Mapping[str, Any], decimal: str) -> PrintedMoments:

@@ -39,7 +39,7 @@ def slip(found: Recomputation, k: int) -> str:
 
 def _count(found: Recomputation, figure: Figure, count: int) -> str:
     analysis = found.centre.analysis
-    rank, flat = int(found.centre.npar[0]), analysis.identification.flat.shape[1]
+    rank, flat = int(analysis.npar[0]), analysis.identification.flat.shape[1]
     excess = float(figure.printed.text) - count
     if figure.kind == "n":
         dropped = f", after dropping {found.fit.dropped} with missing values" * bool(found.fit.dropped)
@@ -84,7 +84,7 @@ def _other_definitions(found: Recomputation, figure: Figure, computed: Computed)
     if figure.name:
         return
     analysis = found.centre.analysis
-    n, df, count = analysis.sample.n, found.fit.df, int(found.centre.npar[0])
+    n, df, count = analysis.sample.n, found.fit.df, int(analysis.npar[0])
     size = len(analysis.table.groups[0].observed)
     penalties: dict[str, dict[str, float]] = {
         "aic": {"χ² + 2q": 2 * count, "χ² − 2 df": -2 * df},

@@ -39,9 +39,8 @@ class NormalWeight:
         """Δ′Wr and Δ′WΔ."""
         left, right, precision = derivative.left, derivative.right, self.precision
         weighted_left, weighted_right = precision @ left.mT, precision @ right.mT
-        pull = derivative.pull(np.vecdot(left @ (precision @ residual.cov @ precision), right)[..., None])[
-            ..., 0
-        ]
+        by_element = np.vecdot(left @ (precision @ residual.cov @ precision), right)
+        pull = derivative.pull(by_element[..., None])[..., 0]
         mixed = left @ weighted_right
         information = left @ weighted_left
         information *= right @ weighted_right

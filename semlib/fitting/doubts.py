@@ -61,10 +61,10 @@ def _idle_labels(table: Table) -> list[str]:
 
 
 def _groups(table: Table, options: Options) -> Iterator[str]:
-    labels = [group.label for group in table.groups]
-    if labels == [None]:
+    if options.group is None:
         return
-    if options.group is not None and len(labels) == 1:
+    labels = [group.label for group in table.groups]
+    if len(labels) == 1:
         yield f"The group column {options.group!r} has the one value {labels[0]!r}, so there is one group."
     spellings = Counter(str(label).strip().casefold() for label in labels)
     if alike := [repr(label) for label in labels if spellings[str(label).strip().casefold()] > 1]:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable
 from functools import cached_property
 from numbers import Real
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -25,14 +26,15 @@ def parameter_columns(
     chosen = (
         table.rows if rows is None else [row if isinstance(row, Row) else table.rows[row] for row in rows]
     )
-    numbers, *names = list(zip(*chosen, strict=True))[: 4 + label] or [()] * (4 + label)
-    labels = {None: None} | dict(enumerate(group.label for group in table.groups))
-    groups = np.fromiter(map(labels.get, numbers), object)
+    groups = np.fromiter(
+        (None if row.group is None else table.groups[row.group].label for row in chosen), object
+    )
     # As a Series, so that pandas keeps None and each group's own type among names that are text.
     columns: dict[str, Any] = {
         "group": groups if table.groups[0].label is None else pd.Series(groups, dtype=object)
     }
-    return columns | dict(zip(("lhs", "op", "rhs", "label"), np.array(names, dtype=object), strict=False))
+    names = ("lhs", "op", "rhs", "label")[: 3 + label]
+    return columns | {name: np.fromiter(map(attrgetter(name), chosen), object) for name in names}
 
 
 def wald_columns(estimates: Array, errors: Array, level: float = 0.95) -> dict[str, Array]:

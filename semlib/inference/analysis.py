@@ -19,7 +19,7 @@ from semlib.estimation.steps import FEASIBLE
 from semlib.estimation.weights import NormalWeight, Weight, times_omega
 from semlib.inference.identification import Identification, identify
 from semlib.model.structure import Derivative, Implied, Structure
-from semlib.numerics.batched import diagonal, times, trace_product, whitener
+from semlib.numerics.batched import cholesky, diagonal, times, trace_product, whitener
 from semlib.numerics.blocks import Square, assemble, dense, plus_diagonal, unit_scale
 from semlib.options import Options
 from semlib.sample.batch import Sample
@@ -152,6 +152,11 @@ class Analysis:
         constants = len(self.shares) * (self.options.augmented and not self.options.free_constant)
         return self.structure.moment_count - constants - self.identification.rank
 
+    @property
+    def npar(self) -> Array:
+        """The parameters that the measures of fit count: the rank, less any free φ_c."""
+        return self.identification.rank - len(self.shares) * self.options.free_constant
+
     @cached_property
     def bread(self) -> Square:
         if not self.minimum.constraints or not self.binding.any():
@@ -222,22 +227,21 @@ class Analysis:
             [self.weights[g].case_distances(group, cases, moments) for cases in group.chunks()], axis=1
         )
 
-    def moment_variance(self, roots: list[Array] | None = None) -> Array:
-        """Γ̂/n for all groups' moments, written out; with `roots`, for the variables root × z."""
+    def moment_variance(self, whiteners: list[Array] | None = None) -> Array:
+        """Γ̂/n for all groups' moments, written out; with `whiteners`, for the variables whitener × z."""
         design, groups = self.require_gamma("Γ̂"), self.sample.groups
 
         def moments(g: int, cases: Array) -> Array:
-            return groups[g].case_moments(cases if roots is None else roots[g] @ cases)
+            return groups[g].case_moments(cases if whiteners is None else whiteners[g] @ cases)
 
         return dense(design.variance(groups, moments, self.structure.spans, self.structure.moment_count))
 
-    def weight_matrix(self, roots: list[Array] | None = None) -> Array:
-        """W for all groups, written out; with `roots`, for the variables root⁻¹ × z."""
-        weights = (
-            self.weights
-            if roots is None
-            else [w.whitened(r) for w, r in zip(self.weights, roots, strict=True)]
-        )
+    def weight_matrix(self, whitened: bool = False) -> Array:
+        """W for all groups, written out; if asked, for the variables of `whitened`."""
+        weights = self.weights
+        if whitened:
+            pairs = zip(weights, self.sample.groups, strict=True)
+            weights = [weight.whitened(cholesky(group.target.cov)) for weight, group in pairs]
         parts = (share * weight.matrix() for share, weight in zip(self.shares, weights, strict=True))
         return dense(assemble(parts, self.structure.spans, self.structure.moment_count))
 
@@ -284,7 +288,6 @@ class Analysis:
         if found.equalities.shape[1] or self.binding.any():  # what the constraints settle
             variances[np.abs(along(self.bread)) < 1e-12 * gross(unit_scale(self.information) ** -2)] = 0.0
         if found.flat.shape[1]:
-            variances[
-                found.undetermined(np.eye(self.table.size)[None] if gradients is None else gradients)
-            ] = np.nan
+            functions = np.eye(self.table.size)[None] if gradients is None else gradients
+            variances[found.undetermined(functions)] = np.nan
         return variances

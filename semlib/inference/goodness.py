@@ -13,7 +13,7 @@ from semlib.estimation.estimators import normal_weight
 from semlib.estimation.weights import Weight
 from semlib.inference import by_group
 from semlib.inference.analysis import Analysis
-from semlib.numerics.batched import cholesky, times, trace_product
+from semlib.numerics.batched import times, trace_product
 from semlib.numerics.blocks import submatrix
 from semlib.sample.design import Independent
 
@@ -65,7 +65,7 @@ def _residual_traces(analysis: Analysis) -> tuple[Array, Array]:
     """tr UΓ̂ and tr (UΓ̂)². The eigenvalues of UΓ̂ weight the χ²₁ variables in the limit of nF."""
     analysis.require_gamma("The adjusted test")
     gamma = analysis.sample.n * analysis.whitened.variance
-    weight = analysis.weight_matrix([cholesky(group.target.cov) for group in analysis.sample.groups])
+    weight = analysis.weight_matrix(whitened=True)
     weighted = weight @ analysis.whitened.jacobian
     product = (weight - weighted @ analysis.bread @ weighted.mT) @ gamma
     return np.trace(product, axis1=1, axis2=2), trace_product(product.mT, product)

@@ -57,10 +57,11 @@ def identify(
     flat, lost = np.zeros((batch, 0, size)), np.zeros(batch, dtype=int)
     if len(doubtful):
         # A direction is flat only if it is so in both metrics, since each can lose one to rounding.
-        resolved = _spectrum(information[doubtful], equalities[doubtful], scale[doubtful])[0][:, :1] > _FLAT
+        own_gram = _constrained_gram(information[doubtful], equalities[doubtful], scale[doubtful])
+        resolved = np.linalg.eigvalsh(own_gram)[:, :1] > _FLAT
         gram = neutral(doubtful)
         scale[doubtful] = unit_scale(gram) / faint[doubtful]
-        values, vectors = _spectrum(gram, equalities[doubtful], scale[doubtful])
+        values, vectors = np.linalg.eigh(_constrained_gram(gram, equalities[doubtful], scale[doubtful]))
         is_flat = (values < _FLAT) & ~resolved
         lost[doubtful] = is_flat.sum(axis=1)
         flat = np.zeros((batch, lost.max(), size))
@@ -72,10 +73,10 @@ def identify(
     return found, found.invert(information) if lost.any() else inverted
 
 
-def _spectrum(gram: Square, equalities: Array, scale: Array) -> tuple[Array, Array]:
-    """Eigenvalues and eigenvectors by θ × scale. A direction that breaks a constraint is made to count as moving."""
+def _constrained_gram(gram: Square, equalities: Array, scale: Array) -> Array:
+    """Δ′WΔ by θ × scale. A direction that breaks a constraint is made to count as moving."""
     held = unit_rows(np.nan_to_num(equalities) / scale[:, None])
-    return np.linalg.eigh(np.nan_to_num(dense(rescaled(gram, scale))) + held.mT @ held)
+    return np.nan_to_num(dense(rescaled(gram, scale))) + held.mT @ held
 
 
 def constrained_inverse(information: Square, held: Array, flat: Array) -> Square:

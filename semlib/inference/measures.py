@@ -22,7 +22,7 @@ def fit_measures(analysis: Analysis) -> dict[str, float]:
     )
     size = analysis.multiplier / len(analysis.shares)
     measures = {
-        "npar": _first(analysis.identification.rank) - len(analysis.shares) * analysis.options.free_constant,
+        "npar": _first(analysis.npar),
         "chisq": chisq,
         "df": df,
         "pvalue": pvalue,

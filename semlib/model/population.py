@@ -29,9 +29,7 @@ class Truth(NamedTuple):
     theta: Array  # a batch of one
     implied: list[Implied]
     constituents: list[list[Constituent]]
-    distributions: dict[
-        str, tuple[Any, float, float]
-    ]  # by variable, each with its mean and standard deviation
+    distributions: dict[str, tuple[Any, float, float]]  # by variable, with its mean and standard deviation
 
 
 class Population:
